@@ -1,0 +1,1 @@
+"""The SimPy engine, with capacities, balancing, relays and the policy interface."""

@@ -1,0 +1,132 @@
+"""The policy interface: a read-only view in, actions out.
+
+All arrays are indexed by 0-based position in the grid's bus and line tables.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from pydantic import Field
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.cascade.events import Outcome
+from simulator.grid.model import Grid
+from simulator.grid.network import Network
+from simulator.plugins import Options
+
+
+@dataclass(frozen=True, eq=False)
+class Open:
+    """Switch lines off. Lines that are open already are left as they are.
+
+    With ``reclose`` they stay on standby: when a failure would leave the ends of one in different
+    islands, it closes in the same step, before any demand is shed.
+    """
+
+    lines: Ints | Sequence[int]
+    reclose: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Redispatch:
+    """Set each bus's supply and demand; the islands are then balanced as after any change.
+
+    During a cascade both can only fall, because what is lost never returns: a value above the
+    present one leaves that bus as it is. Before the cascade, supply may also rise.
+    """
+
+    supply_mw: Floats
+    demand_mw: Floats
+
+
+Action = Open | Redispatch
+
+
+class View(Protocol):
+    """The state of one cascade after a reflow. Arrays are copies or read-only."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    @property
+    def network(self) -> Network:
+        """The lines' ends and susceptances, and which lines are closed now."""
+
+    @property
+    def capacity_mw(self) -> Floats:
+        """Infinite for an unlimited line. It can be 0 under ``safety_factor``."""
+
+    @property
+    def flow_mw(self) -> Floats: ...
+
+    @property
+    def loading(self) -> Floats:
+        """Each line's absolute flow over its capacity."""
+
+    @property
+    def overloaded(self) -> Ints:
+        """The lines beyond their capacity and the relay's tolerance, in order. Costs nothing."""
+
+    @property
+    def supply_mw(self) -> Floats: ...
+
+    @property
+    def demand_mw(self) -> Floats: ...
+
+    @property
+    def injection_mw(self) -> Floats:
+        """Supply less demand, plus what HVDC links bring."""
+
+    @property
+    def island(self) -> Ints:
+        """Each bus's island, numbered from 0 by first bus; -1 for a bus that takes no part."""
+
+    @property
+    def switched(self) -> Bools:
+        """The lines that the policy holds open."""
+
+    @property
+    def time_s(self) -> float: ...
+
+    @property
+    def round(self) -> int:
+        """The number of rounds in which relays have tripped lines so far."""
+
+    @property
+    def lost_mw(self) -> float: ...
+
+    @property
+    def memory(self) -> dict[str, Any]:
+        """The policy's own notes; empty at the start of each cascade."""
+
+    @property
+    def rng(self) -> np.random.Generator:
+        """The policy's own random stream for this trial."""
+
+    def simulate(self, actions: Sequence[Action] = ()) -> Outcome:
+        """How the cascade would end if the policy took ``actions`` now and none later.
+
+        It runs on a copy and honours the policy's delay. It sees neither outages still to come
+        nor the trial's random draws: random relays draw from another stream.
+        """
+
+
+class Policy(Options):
+    """A response to failures. Fields are its options in a scenario; override either method.
+
+    One instance serves many trials, in any order and in several processes. What belongs to one
+    cascade goes in ``view.memory``; private attributes may only cache what holds for all.
+    """
+
+    name: str | None = Field(None, min_length=1, description="Name in results; default: the kind.")
+    delay_s: float = Field(0.0, ge=0, description="Seconds from a decision to its effect.")
+
+    def prepare(self, view: View) -> Sequence[Action]:
+        """Called once for each setting, on the intact grid. Returns the preventive actions."""
+        return ()
+
+    def respond(self, view: View) -> Sequence[Action]:
+        """Called after every reflow, unless earlier actions are still waiting out their delay."""
+        return ()

@@ -1,0 +1,79 @@
+"""The ``gridcascade`` command. Commands import what they need when they run."""
+
+import logging
+import os
+import sys
+from importlib import import_module
+
+import typer
+
+from simulator.cli.output import tell
+from simulator.errors import InputError, log
+
+COMMANDS = (
+    "init",
+    "check",
+    "run",
+    "summary",
+    "export",
+    "replay",
+    "report",
+    "flows",
+    "inspect",
+    "partition",
+    "attack",
+    "factors",
+    "cases",
+)
+
+
+class _Notices(logging.Handler):
+    """Prints each notice once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.seen: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in self.seen:
+            self.seen.add(message)
+            tell(f"notice: {message}")
+
+
+def _top() -> None:
+    """Simulate cascading line failures in power grids. Start with 'gridcascade init'."""
+
+
+def _application(arguments: list[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_top)
+    asked = [name for name in arguments[:1] if name in COMMANDS]
+    for name in asked or COMMANDS:
+        app.command(name)(import_module(f"simulator.cli.{name}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit 0 on success, 2 for bad input, 130 after Ctrl-C and 1 for any other failure."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    notices = _Notices()
+    log.addHandler(notices)
+    try:
+        _application(arguments)(arguments, prog_name="gridcascade")
+    except InputError as error:
+        tell(f"error: {error}")
+        sys.exit(2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        tell(f"error: {place}{error.strerror or error}; check the path and its permissions")
+        sys.exit(2)
+    finally:
+        log.removeHandler(notices)

@@ -1,0 +1,73 @@
+"""How gridcascade speaks to its user: one error for bad input, and notices."""
+
+import difflib
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+Key = tuple[str | int, ...]
+
+log = logging.getLogger("gridcascade")
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the value and the remedy.
+
+    ``key`` is the place in the scenario, such as ``("outages", "sets", 2)``. Callers prefix it
+    with :func:`under` on the way up, and the scenario loader turns it into a file and a line.
+    """
+
+    def __init__(self, message: str, key: Key = ()) -> None:
+        super().__init__(message)
+        self.message = message
+        self.key = key
+
+    def __str__(self) -> str:
+        return f"{dotted(self.key)}: {self.message}" if self.key else self.message
+
+
+class SingularGridError(InputError):
+    """Positive and negative reactances cancel, so the DC flow equations have no solution."""
+
+    def __init__(self, message: str = "", key: Key = ()) -> None:
+        super().__init__(
+            message
+            or "positive and negative reactances cancel exactly, so the DC flow has no solution; "
+            "check the lines with a negative reactance",
+            key,
+        )
+
+
+@contextmanager
+def under(*key: str | int) -> Iterator[None]:
+    """Place any InputError raised inside under ``key``."""
+    try:
+        yield
+    except InputError as error:
+        error.key = (*key, *error.key)
+        raise
+
+
+def dotted(key: Key) -> str:
+    """``("outages", "sets", 2)`` as ``outages.sets[2]``."""
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """The remedy for an unknown word: the nearest valid one, or else the choices."""
+    choices = list(valid)
+    nearest = difflib.get_close_matches(word, choices, n=1)
+    if nearest:
+        return f"did you mean {nearest[0]!r}?"
+    return f"use one of: {some(choices, 16)}" if choices else "remove it"
+
+
+def some(items: Sequence[object], most: int = 5) -> str:
+    """The first few items, and how many are left out."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def notice(message: str) -> None:
+    """Tell the user of a choice made for them. Goes to standard error through ``logging``."""
+    log.warning("%s", message)

@@ -1,0 +1,1 @@
+"""Power flow: elimination kernels, the direct solve, dispatch and distribution factors."""

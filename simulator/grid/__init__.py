@@ -1,0 +1,1 @@
+"""The immutable grid, its readers, named and generated cases, blocks and bridges."""

@@ -1,0 +1,128 @@
+"""The grid as its file describes it: every bus, line and generator, in the file's order.
+
+Columns named ``bus``, ``from_bus`` and ``to_bus`` hold 0-based positions in the bus table.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from simulator.arrays import Array, Bools, Floats, Frozen, Ints
+from simulator.grid.network import Network, join_buses
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(Frozen):
+    id: Ints
+    """The file's bus number."""
+    in_service: Bools
+    is_reference: Bools
+    load_mw: Floats
+    """Load plus shunt conductance. A negative load is supply."""
+    name: tuple[str, ...] = ()
+    """Empty, or what people see in place of each number: for files that identify buses by name."""
+    xy: Floats | None = None
+    """Shape (buses, 2): longitude and latitude, or any plane; NaN where unknown."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(Frozen):
+    from_bus: Ints
+    to_bus: Ints
+    reactance_pu: Floats
+    tap: Floats
+    """The turns ratio; 1 for a plain line, never 0."""
+    shift_deg: Floats
+    rating_mw: Floats
+    """Shape (lines, 3): ratings a, b and c; infinite where unlimited."""
+    in_service: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Frozen):
+    bus: Ints
+    output_mw: Floats
+    min_mw: Floats
+    max_mw: Floats
+    in_service: Bools
+    cost: Floats | None = None
+    """A row for each generator in the layout of MATPOWER's ``gencost``."""
+
+
+@dataclass(frozen=True, eq=False)
+class Links(Frozen):
+    """HVDC links: each a fixed withdrawal at one bus and a fixed injection at another."""
+
+    from_bus: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    to_bus: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    withdrawal_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    injection_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    in_service: Bools = field(default_factory=lambda: np.zeros(0, np.bool_))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    name: str
+    base_mva: float
+    buses: Buses
+    lines: Lines
+    generators: Generators
+    links: Links = field(default_factory=Links)
+    net_injections: bool = False
+    """Whether supply and demand are netted at each bus once the dispatch is known."""
+    ac: dict[str, Array] | None = None
+    """MATPOWER's ``bus``, ``gen`` and ``branch`` matrices, row for row, if the source has them."""
+    notices: tuple[str, ...] = ()
+
+    @property
+    def n_buses(self) -> int:
+        return len(self.buses.id)
+
+    @property
+    def n_lines(self) -> int:
+        return len(self.lines.from_bus)
+
+    def __repr__(self) -> str:
+        return f"<Grid {self.name!r}: {self.n_buses:,} buses, {self.n_lines:,} lines>"
+
+    @cached_property
+    def energized(self) -> Bools:
+        """Lines in service between buses in service."""
+        lines, on = self.lines, self.buses.in_service
+        return lines.in_service & on[lines.from_bus] & on[lines.to_bus]
+
+    @cached_property
+    def ties(self) -> Bools:
+        """Energized lines without reactance. They merge their buses and never fail."""
+        return self.energized & (self.lines.reactance_pu == 0)
+
+    @cached_property
+    def node(self) -> Ints:
+        """For each bus, the bus that stands for it: itself, or the first that it is tied to."""
+        lines = self.lines
+        return join_buses(self.n_buses, lines.from_bus[self.ties], lines.to_bus[self.ties])
+
+    @cached_property
+    def network(self) -> Network:
+        lines = self.lines
+        tail, head = self.node[lines.from_bus], self.node[lines.to_bus]
+        closed = self.energized & (tail != head)
+        susceptance = np.zeros(self.n_lines)
+        susceptance[closed] = self.base_mva / (lines.reactance_pu * lines.tap)[closed]
+        live = self.buses.in_service & (self.node == np.arange(self.n_buses))
+        return Network(tail, head, susceptance, np.deg2rad(lines.shift_deg), closed, live)
+
+    def bus_label(self, bus: int) -> str:
+        """What people call the bus at this position."""
+        return self.buses.name[bus] if self.buses.name else str(self.buses.id[bus])
+
+    def bus_labels(self, buses: Ints) -> Array:
+        """The same for many buses: their numbers, or their names as objects."""
+        names = self.buses.name
+        return np.array(names, dtype=object)[buses] if names else self.buses.id[buses]
+
+    def line_label(self, line: int) -> str:
+        """A line's number with its buses, such as ``54 (30-38)``."""
+        ends = self.lines.from_bus[line], self.lines.to_bus[line]
+        return f"{line + 1} ({self.bus_label(ends[0])}-{self.bus_label(ends[1])})"

@@ -1,0 +1,62 @@
+"""The electrical multigraph that every computation works on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.arrays import Bools, Floats, Frozen, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Network(Frozen):
+    """A closed line carries ``susceptance_mw * (angle[tail] - angle[head] - shift_rad)``.
+
+    Positions are the grid's own. Buses that are out of service or merged into another are not
+    ``live`` and have no closed line; no closed line joins a bus to itself.
+    """
+
+    tail: Ints
+    head: Ints
+    susceptance_mw: Floats
+    """MW for each radian. It keeps its value when a line is opened."""
+    shift_rad: Floats
+    closed: Bools
+    live: Bools
+
+    @property
+    def n_buses(self) -> int:
+        return len(self.live)
+
+    @property
+    def n_lines(self) -> int:
+        return len(self.closed)
+
+    def without(self, lines: ArrayLike) -> "Network":
+        """The network with the lines at these positions open."""
+        closed = self.closed.copy()
+        closed[np.asarray(lines, dtype=np.intp)] = False
+        return replace(self, closed=closed)
+
+    def islands(self) -> tuple[int, Ints]:
+        """The number of islands and each bus's island, numbered by first bus; -1 if not live."""
+        first = join_buses(self.n_buses, self.tail[self.closed], self.head[self.closed])
+        is_first = self.live & (first == np.arange(self.n_buses))
+        return int(is_first.sum()), np.where(self.live, (np.cumsum(is_first) - 1)[first], -1)
+
+    def outflow(self, flow_mw: Floats) -> Floats:
+        """The net flow out of each bus, which equals its injection."""
+        n = self.n_buses
+        return np.bincount(self.tail, flow_mw, n) - np.bincount(self.head, flow_mw, n)
+
+
+def join_buses(n_buses: int, tail: Ints, head: Ints) -> Ints:
+    """For each bus, the first bus that these lines connect it to."""
+    if len(tail) == 0:
+        return np.arange(n_buses)
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(tail)), (tail, head)), shape=(n_buses, n_buses))
+    _, label = connected_components(graph, directed=False)
+    return np.unique(label, return_index=True)[1][label]

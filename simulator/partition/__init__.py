@@ -1,0 +1,1 @@
+"""Clustering, bridge selection, refinement and islanding cuts."""

@@ -1,0 +1,139 @@
+"""Options with clear errors, and families of plug-ins that are named in a scenario."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, Generic, Literal, Self, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from simulator.errors import InputError, Key, suggest
+
+
+class Options(BaseModel):
+    """A section of a scenario. Its fields feed both validation and the reference page."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def parse(cls, data: Any) -> Self:
+        """Validate ``data``, or raise one InputError for its first fault."""
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise _explain(error) from None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_typed(cls, data: Any) -> Any:
+        """Forgive letter case and stray spaces in keys and choices; refuse unknown keys."""
+        if not isinstance(data, Mapping):
+            return data
+        names = {name.lower(): name for name in cls.model_fields}
+        tidy: dict[str, Any] = {}
+        for key, value in data.items():
+            name = names.get(fold(key))
+            if name is None:
+                raise InputError(f"unknown key; {suggest(fold(key), names)}", (str(key),))
+            if name in tidy:
+                raise InputError("this key is given twice; keep one", (str(key),))
+            annotation = cls.model_fields[name].annotation
+            kinds = (annotation, *get_args(annotation))
+            if isinstance(value, str) and any(get_origin(kind) is Literal for kind in kinds):
+                value = fold(value)
+            if isinstance(value, bool) and bool not in kinds and (int in kinds or float in kinds):
+                raise InputError(f"expected a number, got {str(value).lower()}", (name,))
+            tidy[name] = value
+        return tidy
+
+
+def fold(word: object) -> str:
+    """A key or a choice without its letter case and stray spaces."""
+    return str(word).strip().lower()
+
+
+def _explain(error: ValidationError) -> InputError:
+    first = error.errors(include_url=False)[0]
+    key: Key = first["loc"]
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return InputError(cause.message, (*key, *cause.key))
+    if first["type"] == "missing":
+        return InputError("this key is required; add it", key)
+    shown = "nothing" if first["input"] is None else repr(first["input"])[:80]
+    if first["type"] in ("model_type", "dict_type"):
+        return InputError(f"expected keys with values, got {shown}", key)
+    message = first["msg"].replace("Input should be", "expected").removeprefix("Value error, ")
+    return InputError(f"{message.replace('valid tuple', 'list')}, got {shown}", key)
+
+
+_P = TypeVar("_P", bound=Options)
+
+
+@dataclass(frozen=True)
+class Family(Generic[_P]):
+    """The kinds of one pluggable thing.
+
+    ``builtin`` maps each kind to ``module:Class``, imported only when a scenario names it. Other
+    kinds are ``package.module:Class`` or entry points in the group ``gridcascade.<group>``.
+    ``misplaced`` maps kinds of other families to a message that says where they go.
+    """
+
+    noun: str
+    group: str
+    base: type[_P]
+    builtin: Mapping[str, str]
+    misplaced: Mapping[str, str] = field(default_factory=dict)
+
+    def build(self, spec: Any) -> _P:
+        """The plug-in for ``NAME`` or ``{kind: NAME, ...options}``; an instance passes through."""
+        if isinstance(spec, self.base):
+            return spec
+        kind, options = self.split(spec)
+        return self.find(kind).parse(options)
+
+    def split(self, spec: Any) -> tuple[str, dict[Any, Any]]:
+        """A specification's kind, and its other keys."""
+        options = dict(spec) if isinstance(spec, Mapping) else {"kind": spec}
+        kinds = [options.pop(key) for key in list(options) if fold(key) == "kind"]
+        if len(kinds) != 1 or not isinstance(kinds[0], str):
+            raise InputError(
+                f"expected NAME or {{kind: NAME, ...}} for the {self.noun}, got {spec!r:.80}; "
+                f"the kinds are {', '.join(self.builtin)}"
+            )
+        kind = kinds[0].strip()
+        return (fold(kind) if fold(kind) in self.builtin else kind), options
+
+    def kind_of(self, plugin: _P) -> str:
+        """The kind under which a scenario names this plug-in."""
+        target = f"{type(plugin).__module__}:{type(plugin).__qualname__}"
+        return next((kind for kind, home in self.builtin.items() if home == target), target)
+
+    def describe(self, plugin: _P) -> dict[str, Any]:
+        """The specification that builds this plug-in again, defaults included."""
+        return {"kind": self.kind_of(plugin), **plugin.model_dump(mode="json")}
+
+    def find(self, kind: str) -> type[_P]:
+        target = self.builtin.get(kind) or (kind if ":" in kind else self._entry_point(kind))
+        module, _, name = target.partition(":")
+        try:
+            found = getattr(import_module(module), name)
+        except Exception as error:  # importing a user's module can raise anything
+            raise InputError(
+                f"cannot load {target!r} ({type(error).__name__}: {error}); install its package "
+                "or put the module beside the scenario file"
+            ) from error
+        if not (isinstance(found, type) and issubclass(found, self.base)):
+            raise InputError(f"{target!r} is no {self.noun}; derive it from {self.base.__name__}")
+        return found
+
+    def _entry_point(self, kind: str) -> str:
+        from importlib.metadata import entry_points
+
+        installed = {p.name: p.value for p in entry_points(group=f"gridcascade.{self.group}")}
+        if kind in installed:
+            return installed[kind]
+        if fold(kind) in self.misplaced:
+            raise InputError(self.misplaced[fold(kind)])
+        remedy = suggest(fold(kind), [*self.builtin, *installed])
+        raise InputError(f"unknown {self.noun} {kind!r}; {remedy}")

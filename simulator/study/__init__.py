@@ -1,0 +1,1 @@
+"""The scenario schema, sweeps, chunks and executors."""
