@@ -1,0 +1,92 @@
+"""Tables that name lines: contingency lists, and a value for each line."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from simulator.errors import InputError
+from simulator.files.numbers import to_whole
+from simulator.files.tables import Layout, Table, column_key, read_table
+
+_ELEMENTS = ("lines", "buses", "generators")
+_LAYOUT = Layout(
+    columns={
+        "name": ("contingency",),
+        "lines": ("line", "branch", "branches"),
+        "buses": ("bus",),
+        "generators": ("generator", "gen", "gens"),
+        "time_s": ("time",),
+    },
+    required=[_ELEMENTS],
+    text=("name", *_ELEMENTS),
+    sheet="contingencies",
+)
+_QUOTED = "\"[^\"]*\"|\u201c[^\u201d]*\u201d|(?<![^\\s,;-])'[^']*'"
+_ITEM = re.compile(rf"(?:{_QUOTED}|\s*[-\u2013#]\s*|[^\s,;])+")
+
+
+class Contingency(NamedTuple):
+    """One row of a contingency list, with its elements still named as the file names them."""
+
+    place: str
+    name: str
+    lines: list[str]
+    buses: list[str]
+    generators: list[str]
+    time_s: float
+
+
+def read_contingencies(path: str | Path, encoding: str | None = None) -> list[Contingency]:
+    """The rows of a list. Spaces separate the items of a cell.
+
+    A bus name with spaces goes in quotes, or has underscores for them: ``'North Hill'-Dam`` or
+    ``North_Hill-Dam``.
+    """
+    table = read_table(path, _LAYOUT, encoding)
+    if not len(table):
+        raise InputError(f"{table.source}: no rows under the header; add a contingency")
+    names, times = table.text("name"), table.numbers("time_s", blank=0.0).tolist()
+    columns = [_items(table, column) for column in _ELEMENTS]
+    contingencies = []
+    for row, (lines, buses, generators) in enumerate(zip(*columns, strict=True)):
+        if not (lines or buses or generators):
+            raise InputError(
+                f"{table.place(row)}: nothing fails in this row; name a line, a bus or a "
+                "generator, or remove the row"
+            )
+        if times[row] < 0:
+            raise table.error(row, "time_s", f"got {times[row]:g}; give a time of 0 or more")
+        contingencies.append(
+            Contingency(table.place(row), names[row], lines, buses, generators, times[row])
+        )
+    return contingencies
+
+
+def read_line_values(
+    path: str | Path, column: str, encoding: str | None = None
+) -> list[tuple[str, str, float]]:
+    """The place, the line's name and the number in ``column``, for each row."""
+    column = column_key(column)
+    columns = {"line": ("lines", "branch"), column: ()}
+    layout = Layout(columns, [["line"], [column]], text=["line"], others_expected=True)
+    table = read_table(path, layout, encoding)
+    if not len(table):
+        raise InputError(f"{table.source}: no rows under the header; add a line")
+    names, values = table.text("line", required=True), table.numbers(column).tolist()
+    return [(table.place(row), name, values[row]) for row, name in enumerate(names)]
+
+
+def _items(table: Table, column: str) -> list[list[str]]:
+    items = []
+    for row, cell in enumerate(table.text(column)):
+        if re.fullmatch(r"[0-9]+,0+", cell):
+            cell = cell if (whole := to_whole(cell)) is None else str(whole)
+        if re.search(r"(?<![0-9-])[0-9]{1,3},[0-9]{3}(?![0-9-])", cell):
+            raise table.error(
+                row,
+                column,
+                f"{cell[:40]!r} may be one number or two; separate items with spaces, and write "
+                "no thousands separator",
+            )
+        items.append([re.sub(_QUOTED, lambda m: m[0][1:-1], item) for item in _ITEM.findall(cell)])
+    return items

@@ -1,0 +1,263 @@
+"""The one reader of tables: delimited text or a sheet of a workbook, with named columns."""
+
+import csv
+import difflib
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats
+from simulator.errors import InputError, notice, some
+from simulator.files.numbers import decimal_marks, is_ambiguous, to_number
+from simulator.files.text import decode, read_bytes
+from simulator.files.workbook import BadCell, StoredNumber, is_workbook, read_sheets
+
+HEADER_WITHIN_ROWS = 50
+
+_FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on", "wahr", "vrai"), True)
+_FLAGS |= dict.fromkeys(("0", "false", "no", "n", "off", "falsch", "faux"), False)
+_UNLIMITED = ("inf", "+inf", "infinity", "unlimited", "\u221e")
+
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of table."""
+
+    columns: Mapping[str, Sequence[str]]
+    """Each column's name, and its other accepted names."""
+    required: Sequence[Sequence[str]]
+    """The header needs one column out of each group."""
+    text: Sequence[str] = ()
+    """Columns of names, which say nothing about the decimal mark."""
+    sheet: str | None = None
+    """The sheet to prefer in a workbook."""
+    others_expected: bool = False
+    """Whether to pass over other columns without a word."""
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        return {name: column for column, more in self.columns.items() for name in (column, *more)}
+
+    def lacking(self, header: Sequence[str]) -> list[Sequence[str]]:
+        found = {self.names.get(column_key(cell)) for cell in header}
+        return [group for group in self.required if found.isdisjoint(group)]
+
+
+@dataclass
+class Table:
+    source: str
+    rows: list[int]
+    """The line in the file, or the row in the sheet, of each record."""
+    cells: dict[str, list[str]]
+    layout: Layout
+    delimiter: str
+    _told: set[str] = field(default_factory=set)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.cells
+
+    def place(self, row: int) -> str:
+        return f"{self.source}:{self.rows[row]}"
+
+    def error(self, row: int, column: str, message: str) -> InputError:
+        return InputError(f"{self.place(row)}: {column}: {message}")
+
+    def text(self, column: str, required: bool = False) -> list[str]:
+        cells = self.cells.get(column) or [""] * len(self)
+        if required and "" in cells:
+            raise self.error(cells.index(""), column, "the cell is empty; fill it in")
+        return cells
+
+    def numbers(self, column: str, blank: float | None = None, unlimited: bool = False) -> Floats:
+        """Finite numbers. ``blank`` stands for empty cells, which are errors without it."""
+        values = np.full(len(self), np.nan if blank is None else blank, float)
+        for row, cell in enumerate(self.text(column, required=blank is None)):
+            if unlimited and cell.lower() in _UNLIMITED:
+                values[row] = np.inf
+            elif cell:
+                values[row] = self._number(row, column, cell)
+        return values
+
+    def flags(self, column: str, blank: bool) -> Bools:
+        values = np.full(len(self), blank)
+        for row, cell in enumerate(self.text(column)):
+            word = re.sub(r"(?<=^[01])[.,]0+$", "", cell.lower())
+            if word in _FLAGS:
+                values[row] = _FLAGS[word]
+            elif cell:
+                raise self.error(row, column, f"got {cell[:40]!r}; write 1 or 0, or true or false")
+        return values
+
+    @cached_property
+    def _mark(self) -> str | None:
+        """The table's decimal mark, if its cells or its delimiter settle it."""
+        columns = (cells for name, cells in self.cells.items() if name not in self.layout.text)
+        marks = decimal_marks(
+            cell for cells in columns for cell in cells if not isinstance(cell, StoredNumber)
+        )
+        return marks.pop() if len(marks) == 1 else None
+
+    def _number(self, row: int, column: str, cell: str) -> float:
+        mark = "."
+        if not isinstance(cell, StoredNumber) and is_ambiguous(cell):
+            if self._mark is None and ("," in cell or self.delimiter == ";"):
+                whole, part = re.split("[.,]", cell)
+                raise self.error(
+                    row,
+                    column,
+                    f"{cell!r} may have a decimal mark or a thousands separator; "
+                    f"write {whole}{part} or {whole}.{part}0",
+                )
+            mark = self._mark or "."
+            if mark not in cell and column not in self._told:
+                self._told.add(column)
+                notice(
+                    f"{self.place(row)}: {column}: {cell!r} is read as "
+                    f"{to_number(cell, mark):g}, since the table's decimal mark is {mark!r}"
+                )
+        value = to_number(cell, mark)
+        if value is None or not math.isfinite(value):
+            raise self.error(
+                row, column, f"got {cell[:40]!r}; write a plain number, without a unit"
+            )
+        return value
+
+
+def column_key(cell: str) -> str:
+    """``Load (MW)`` as ``load_mw``."""
+    return re.sub(r"[\W_]+", "_", cell.lower().replace("p.u.", "pu")).strip("_")
+
+
+def read_table(path: str | Path, layout: Layout, encoding: str | None = None) -> Table:
+    """Find the header below any title rows, and read the records under it."""
+    path = Path(path)
+    data = read_bytes(path)
+    if is_workbook(data):
+        sheets = read_sheets(data, path, layout.sheet)
+        readings = [(f"{path}[{t}]", "", iter(enumerate(rows, 1))) for t, rows in sheets.items()]
+    else:
+        text = decode(data, path, encoding, "save it as UTF-8 or set encoding, such as cp1250")
+        readings = [(str(path), mark, _split(text, mark)) for mark in ",;\t|"]
+
+    # The best header lacks the fewest columns; of those, it names the most, and comes first.
+    heads = [list(islice(_filled(rows), HEADER_WITHIN_ROWS)) for _, _, rows in readings]
+    scores = [
+        (len(layout.lacking(row)), -sum(column_key(c) in layout.names for c in row), at, which)
+        for which, head in enumerate(heads)
+        for at, (_, row) in enumerate(head)
+    ]
+    if not scores:
+        raise InputError(f"{path}: the table is empty; {_wanted(layout.required)}")
+    lacks, known, at, which = min(scores)
+    source, delimiter, rest = readings[which]
+    line, header = heads[which][at]
+    if lacks:
+        found = some([repr(cell[:30]) for cell in header if cell], 8)
+        raise InputError(f"{source}:{line}: found {found}; {_wanted(layout.lacking(header))}")
+    if not delimiter and (rivals := {w for lack, k, _, w in scores if not lack} - {which}):
+        other = readings[min(rivals)][0]
+        remedy = f"name the one to read {layout.sheet!r}" if layout.sheet else "keep one"
+        raise InputError(f"{source} and {other} both hold such a table; {remedy}")
+    records = [*heads[which][at + 1 :], *_filled(rest)]
+    if delimiter and records and len(records[-1][1]) < len(header) and not text.endswith("\n"):
+        raise InputError(
+            f"{source}:{records[-1][0]}: the last row ends early, as in a file cut short; "
+            f"give it all {len(header)} cells"
+        )
+    return _table(source, (line, header), records, layout, delimiter)
+
+
+def _wanted(groups: Sequence[Sequence[str]]) -> str:
+    return "it needs a header row with " + " and ".join(" or ".join(group) for group in groups)
+
+
+def _split(text: str, delimiter: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            # A quote that is never closed takes in the rows below it.
+            if any(cell.count("\n") and cell.count(delimiter) >= 2 for cell in row[-1:]) and (
+                text.count('"') % 2
+            ):
+                raise csv.Error
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        yield line, [BadCell("a quote is not closed, or a cell is far too long; mend the row")]
+
+
+def _filled(rows: Iterator[Row]) -> Iterator[Row]:
+    """Rows with tidy cells, without the empty ones and the comments."""
+    for line, row in rows:
+        cells = [cell if type(cell) is not str else tidy(cell) for cell in row]
+        if any(cells) and not cells[0].startswith("# "):
+            yield line, cells
+
+
+def tidy(text: str) -> str:
+    """Text with single plain spaces between its words, and accents in their composed form."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", re.sub("[\u200b\ufeff]", "", text))
+    return " ".join(text.split())
+
+
+def _table(source: str, head: Row, records: list[Row], layout: Layout, delimiter: str) -> Table:
+    line, header = head
+    positions = _positions(f"{source}:{line}", header, layout)
+    unnamed = [at for at, cell in enumerate(header) if not cell and at > min(positions.values())]
+    records = [record for record in records if record[1] != header]
+    for line, row in records:
+        if delimiter and isinstance(row[0], BadCell):
+            raise InputError(f"{source}:{line}: {row[0]}")
+        row += [""] * (len(header) - len(row))
+        if stray := [cell for cell in (*(row[at] for at in unnamed), *row[len(header) :]) if cell]:
+            raise InputError(
+                f"{source}:{line}: {stray[0][:40]!r} is under no heading; name its column, or put "
+                "quotes around a cell that holds the delimiter"
+            )
+        for column, at in positions.items():
+            if isinstance(row[at], BadCell):
+                raise InputError(f"{source}:{line}: {column}: {row[at]}")
+    cells = {column: [row[at] for _, row in records] for column, at in positions.items()}
+    return Table(source, [line for line, _ in records], cells, layout, delimiter)
+
+
+def _positions(place: str, header: list[str], layout: Layout) -> dict[str, int]:
+    positions: dict[str, int] = {}
+    unknown = []
+    for at, cell in enumerate(header):
+        column = layout.names.get(column_key(cell))
+        if column in positions:
+            first = header[positions[column]]
+            raise InputError(f"{place}: {first!r} and {cell!r} both give {column}; keep one")
+        if column:
+            positions[column] = at
+        elif cell and not layout.others_expected:
+            unknown.append(cell)
+    absent = [name for name, column in layout.names.items() if column not in positions]
+    for cell in unknown:
+        if near := difflib.get_close_matches(column_key(cell), absent, 1, 0.85):
+            raise InputError(
+                f"{place}: unknown column {cell!r}; did you mean {layout.names[near[0]]!r}? "
+                "If not, give it a name less like that"
+            )
+    if unknown:
+        notice(
+            f"{place}: columns not read: {some([repr(cell[:30]) for cell in unknown])}; "
+            f"the known ones are {', '.join(layout.columns)}"
+        )
+    return positions

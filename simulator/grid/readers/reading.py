@@ -1,0 +1,19 @@
+"""What every reader returns."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from simulator.grid.model import Grid
+
+Place = Callable[[str, int], str]
+"""Where a row of ``bus``, ``branch``, ``gen``, ``gencost`` or ``dcline`` is in the source."""
+
+
+class Reading(NamedTuple):
+    """A grid that is not yet validated."""
+
+    grid: Grid
+    source: str
+    place: Place | None = None
+    unread_hvdc: str = ""
+    """DC equipment that the grid lacks. It is accepted only under ``hvdc="ignore"``."""
