@@ -3,17 +3,31 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, Generic, Literal, Self, TypeVar, get_args, get_origin
+from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from simulator.errors import InputError, Key, suggest
+from simulator.errors import InputError, Key, suggest, under
 
 
 class Options(BaseModel):
     """A section of a scenario. Its fields feed both validation and the reference page."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    families: ClassVar[Mapping[str, "Family[Any]"]] = {}
+    """The fields that hold a plug-in, or a list of them, with the family of each."""
+
+    def describe(self) -> dict[str, Any]:
+        """Plain data that builds these options again, defaults included."""
+        data = self.model_dump(mode="json")
+        for name in type(self).model_fields:
+            value, family = getattr(self, name), self.families.get(name)
+            if family and isinstance(value, list):
+                data[name] = [family.describe(item) for item in value]
+            elif isinstance(value, Options):
+                data[name] = family.describe(value) if family else value.describe()
+        return data
 
     @classmethod
     def parse(cls, data: Any) -> Self:
@@ -43,6 +57,9 @@ class Options(BaseModel):
                 value = fold(value)
             if isinstance(value, bool) and bool not in kinds and (int in kinds or float in kinds):
                 raise InputError(f"expected a number, got {str(value).lower()}", (name,))
+            if name in cls.families:
+                with under(name):
+                    value = cls.families[name].build_field(value, get_origin(annotation) is list)
             tidy[name] = value
         return tidy
 
@@ -92,6 +109,15 @@ class Family(Generic[_P]):
         kind, options = self.split(spec)
         return self.find(kind).parse(options)
 
+    def build_field(self, value: Any, is_list: bool) -> _P | list[_P]:
+        if not is_list:
+            return self.build(value)
+        built = []
+        for index, spec in enumerate(value if isinstance(value, list | tuple) else [value]):
+            with under(index):
+                built.append(self.build(spec))
+        return built
+
     def split(self, spec: Any) -> tuple[str, dict[Any, Any]]:
         """A specification's kind, and its other keys."""
         options = dict(spec) if isinstance(spec, Mapping) else {"kind": spec}
@@ -111,7 +137,7 @@ class Family(Generic[_P]):
 
     def describe(self, plugin: _P) -> dict[str, Any]:
         """The specification that builds this plug-in again, defaults included."""
-        return {"kind": self.kind_of(plugin), **plugin.model_dump(mode="json")}
+        return {"kind": self.kind_of(plugin), **plugin.describe()}
 
     def find(self, kind: str) -> type[_P]:
         target = self.builtin.get(kind) or (kind if ":" in kind else self._entry_point(kind))

@@ -1,8 +1,11 @@
 """What starts a cascade, what happens in it, and how it ends."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
+from itertools import islice
 from typing import NamedTuple
+
+import numpy as np
 
 from simulator.arrays import Floats, Ints
 
@@ -27,19 +30,29 @@ class Cause(IntEnum):
     RECLOSE = 4
 
 
-class Step(NamedTuple):
-    """One change to the grid, with the balancing and the reflow that follow it."""
+Step = tuple[float, int, int, int, int, float]
+"""Lines that change together for one cause, with the balancing and the reflow that follow:
+time, round, cause, number of lines, buses re-solved, MW lost. A plain tuple, for speed."""
+
+
+class Event(NamedTuple):
+    """One line opening or closing, as people see it."""
 
     time_s: float
     round: int
-    cause: Cause
+    cause: str
+    line: int
+    """The line's number, from 1."""
+    loading: float
+    """Its flow over its capacity just before."""
     resolved_buses: int
-    lost_mw: float
-    lines: Ints
-    loading: Floats
-    """Each line's flow over its capacity just before the change."""
-    causes: Ints | None
-    """Each line's cause, where they are not all the step's own."""
+
+
+def list_events(steps: Sequence[Step], lines: Ints, loading: Floats) -> Iterator[Event]:
+    changes = zip(lines.tolist(), loading.tolist(), strict=True)
+    for time_s, round, cause, count, resolved, _ in steps:
+        for line, load in islice(changes, count):
+            yield Event(float(time_s), round, Cause(cause).name.lower(), line + 1, load, resolved)
 
 
 class Outcome(NamedTuple):
@@ -57,3 +70,14 @@ class Outcome(NamedTuple):
     lost_overload_mw: float
     lost_hidden_mw: float
     lost_policy_mw: float
+
+
+def positions(given: Ints | Sequence[int], size: int, noun: str) -> Ints:
+    """A plug-in's positions as the kernels need them: checked, distinct, ascending, int64."""
+    items = sorted(set(given.tolist() if isinstance(given, np.ndarray) else given))
+    array = np.array(items)
+    if not items:
+        return array.astype(np.int64)
+    if array.dtype.kind not in "iu" or items[0] < 0 or items[-1] >= size:
+        raise ValueError(f"expected {noun} positions from 0 to {size - 1}, got {items!r:.80}")
+    return array.astype(np.int64, copy=False)

@@ -130,3 +130,8 @@ class Policy(Options):
     def respond(self, view: View) -> Sequence[Action]:
         """Called after every reflow, unless earlier actions are still waiting out their delay."""
         return ()
+
+    @property
+    def responds(self) -> bool:
+        """Whether :meth:`respond` needs calling at all."""
+        return type(self).respond is not Policy.respond

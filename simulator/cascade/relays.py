@@ -1,0 +1,136 @@
+"""Relays: which lines trip next, and when."""
+
+import math
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simulator.arrays import Floats, Ints
+from simulator.cascade.capacity import loading
+from simulator.errors import InputError
+from simulator.jit import kernel
+from simulator.plugins import Family, Options
+
+if TYPE_CHECKING:
+    from simulator.cascade.rounds import Cascade
+
+
+class Relay(Options):
+    tolerance: float = Field(
+        1e-6, ge=0, description="A line is overloaded above `capacity * (1 + tolerance) + 1e-6 MW`."
+    )
+
+    @abstractmethod
+    def decide(self, cascade: "Cascade") -> tuple[float, Ints]:
+        """The delay until the next trip if flows stay as they are, and its lines, if any.
+
+        It is asked again after every reflow, and each answer replaces the one before.
+        """
+
+
+class Instant(Relay):
+    """Every overloaded line fails in the next round. No time passes."""
+
+    def decide(self, cascade: "Cascade") -> tuple[float, Ints]:
+        return 0, cascade.solver.overloaded
+
+
+class Probabilistic(Relay):
+    """The chance that a line has tripped rises linearly with the highest loading it has seen.
+
+    Each line draws its trip point once in a trial, so a round elsewhere gives it no new chance.
+    """
+
+    lower: float = Field(1.0, gt=0, description="The loading up to which no line trips.")
+    upper: float = Field(1.5, gt=0, description="The loading from which every line trips.")
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.upper <= self.lower:
+            raise InputError(f"{self.upper} is not above lower, {self.lower}; raise it", ("upper",))
+        return self
+
+    def decide(self, cascade: "Cascade") -> tuple[float, Ints]:
+        solver = cascade.solver
+        if self.lower >= 1:
+            lines, loadings = solver.overloaded, solver.overload()
+        else:
+            loadings = loading(solver.flow_mw(), solver.model.system.capacity_mw)
+            lines = np.flatnonzero(loadings > self.lower)
+            loadings = loadings[lines]
+        chance = (loadings - self.lower) / (self.upper - self.lower)
+        return 0, lines[cascade.uniforms("relay", lines) < chance]
+
+
+class InverseTime(Relay):
+    """A line accumulates `loading - 1` over time and trips at a threshold."""
+
+    trip_s: float = Field(15.0, gt=0, description="Seconds to trip from cold at `overload`.")
+    overload: float = Field(0.5, gt=0, description="The overload of `trip_s`; 0.5 is 50% over.")
+    cooling_s: float = Field(
+        60.0, gt=0, description="Time constant of cooling while the line is not overloaded."
+    )
+
+    def decide(self, cascade: "Cascade") -> tuple[float, Ints]:
+        solver = cascade.solver
+        if cascade.relay_state is None:
+            if not len(solver.overloaded):
+                return 0, solver.overloaded
+            cascade.relay_state = np.zeros((solver.model.network.n_lines + 1, 4))
+        return _next_trip(
+            cascade.relay_state,
+            float(cascade.env.now),
+            solver.overloaded,
+            solver.overload(),
+            self.trip_s * self.overload,
+            self.cooling_s,
+        )
+
+
+_HEAT, _SINCE, _RATE, _HEATING = range(4)
+
+
+@kernel
+def _next_trip(
+    state: Floats, now: float, lines: Ints, loading: Floats, threshold: float, cooling_s: float
+) -> tuple[float, Ints]:
+    """Bring the heat up to ``now`` and find the lines that reach the threshold first.
+
+    Cooling is applied when a line next heats up, so the work is that of the overloaded lines
+    alone. Column ``_HEATING`` lists them, and its last place holds their number.
+    """
+    for i in range(int(state[-1, _HEATING])):
+        line = int(state[i, _HEATING])
+        state[line, _HEAT] += state[line, _RATE] * (now - state[line, _SINCE])
+        state[line, _SINCE] = now
+    state[-1, _HEATING] = len(lines)
+    first = np.inf
+    for i, line in enumerate(lines):
+        state[i, _HEATING] = line
+        if state[line, _SINCE] < now:
+            state[line, _HEAT] *= math.exp((state[line, _SINCE] - now) / cooling_s)
+            state[line, _SINCE] = now
+        state[line, _RATE] = max(loading[i] - 1.0, 1e-12)
+        first = min(first, max(threshold - state[line, _HEAT], 0.0) / state[line, _RATE])
+    # Twin lines are due together but for rounding.
+    latest = first * (1 + 1e-8) + 1e-12
+    due, count = np.empty(len(lines), np.int64), 0
+    for line in lines:
+        if threshold - state[line, _HEAT] <= latest * state[line, _RATE]:
+            due[count] = line
+            count += 1
+    return first if count else 0.0, due[:count]
+
+
+RELAYS: Family[Relay] = Family(
+    "relay",
+    "relays",
+    Relay,  # type: ignore[type-abstract]
+    {
+        "instant": f"{__name__}:Instant",
+        "inverse_time": f"{__name__}:InverseTime",
+        "probabilistic": f"{__name__}:Probabilistic",
+    },
+)

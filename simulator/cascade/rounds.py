@@ -1,0 +1,235 @@
+"""One cascade on the SimPy clock: outages, relay trips and policy actions, in order of time."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from simpy import Environment, Event, Timeout
+
+from simulator.arrays import Floats, Ints
+from simulator.cascade.events import Cause, Outage, Outcome, Step, positions
+from simulator.cascade.policy import Action, Open, Redispatch
+from simulator.cascade.settings import CascadeSettings
+from simulator.cascade.solver import NO_LINES, Solver
+from simulator.cascade.standby import lines_to_reclose
+from simulator.cascade.stream_kernels import purpose, uniforms
+
+MAX_ACTIONS = 10_000
+"""A policy that acts more often than this in one cascade is taken to be in a loop."""
+
+OUTAGE, OVERLOAD, HIDDEN, POLICY, RECLOSE = map(int, Cause)
+
+
+class Cascade:
+    """The running state. One object serves trial after trial; :meth:`begin` starts each."""
+
+    def __init__(self, solver: Solver, settings: CascadeSettings, seed: int) -> None:
+        self.solver, self.settings, self.seed = solver, settings, seed
+        self.respond: Callable[[], Sequence[Action]] | None = None
+        self.observe: Callable[[], None] | None = None
+        self.delay_s = 0.0
+        self.stream = ""
+        """Prefix of every random stream's purpose. A lookahead has its own."""
+        self._decide, self._hidden_failure = settings.relay.decide, settings.hidden_failure
+        self.env = Environment()
+        self._ended = True
+        self.begin(0, 0.0)
+
+    def begin(self, trial: int, demand_mw: float, time_s: float = 0) -> None:
+        """Forget the last cascade. The solver's state is the caller's to set."""
+        if self.env.now != time_s or not self._ended:
+            self.env = Environment(time_s)
+        self.trial, self.demand_mw = trial, demand_mw
+        self.steps: list[Step] = []
+        self.lost_mw = [0.0, 0.0, 0.0, 0.0]
+        """By cause."""
+        self.round = self.failed_lines = self.switched_lines = self._n_actions = 0
+        self.held = self.standby = self.reclosed = self.just_failed = NO_LINES
+        self.relay_state: Any = None
+        self.memory: dict[str, Any] = {}
+        self.rng: np.random.Generator | None = None
+        self._due: Event | None = None
+        self._waiting = self._ended = False
+
+    def finish(self, overloaded_before: bool = False) -> Outcome:
+        """Run until no relay, policy or outage has an event pending."""
+        self.env.run()
+        self._ended = True
+        served, islands = self.solver.totals()
+        return Outcome(
+            served / self.demand_mw,
+            self.demand_mw - served,
+            self.round,
+            self.failed_lines,
+            self.switched_lines,
+            islands,
+            overloaded_before,
+            self.steps[-1][0] if self.steps else 0.0,
+            *self.lost_mw,
+        )
+
+    def uniforms(self, name: str, lines: Ints) -> Floats:
+        """Each line's one draw in this trial, for this purpose."""
+        return uniforms(self.seed, self.trial, purpose(self.stream + name), lines)
+
+    def schedule(self, outage: Outage, time_s: float = 0) -> None:
+        Timeout(self.env, time_s, outage).callbacks.append(self._on_outage)
+        for later_s, later in outage.later:
+            self.schedule(later, later_s)
+
+    def _on_outage(self, event: Event) -> None:
+        outage, solver = event.value, self.solver
+        lines = positions(outage.lines, solver.model.network.n_lines, "line")
+        cut_mw = 0.0
+        if len(outage.buses) or len(outage.generators):
+            lines, cut_mw = self._lose_equipment(outage, lines)
+        if len(self.held):
+            self.failed_lines += int(np.isin(self.held, lines).sum())
+            self.held, self.standby = np.setdiff1d(self.held, lines), np.setdiff1d(self.standby, lines)
+        self._fail(lines[solver.closed()[lines]], OUTAGE, cut_mw)
+        self.review()
+
+    def _lose_equipment(self, outage: Outage, lines: Ints) -> tuple[Ints, float]:
+        """Take buses and generators out. Returns the lines with the buses', and the demand cut."""
+        model, state = self.solver.model, self.solver.state()
+        grid, units = model.system.grid, model.units
+        buses = grid.node[positions(outage.buses, grid.n_buses, "bus")]
+        lost = np.isin(units.bus, buses)
+        lost[positions(outage.generators, len(grid.generators.bus), "generator")] = True
+        state.unit_on[lost], state.unit_mw[lost] = False, 0.0
+        hit = units.bus[lost]
+        state.supply_mw[hit] = np.bincount(units.bus, state.unit_mw, grid.n_buses)[hit]
+        cut_mw = float(state.demand_mw[np.unique(buses)].sum())
+        state.demand_mw[buses] = 0.0
+        self.solver.inject(state)
+        at_buses = np.isin(model.network.tail, buses) | np.isin(model.network.head, buses)
+        return np.union1d(lines, np.flatnonzero(at_buses)), cut_mw
+
+    def review(self) -> None:
+        """Steps 5 and 6: show the state to the policy, then let the relays decide."""
+        if self.respond is not None:
+            while not self._waiting and (actions := self.respond()) and self.order(actions):
+                pass
+        delay_s, lines = self._decide(self)
+        hidden = self._hidden_failures() if self._hidden_failure else NO_LINES
+        if len(hidden):
+            lines = NO_LINES if delay_s else lines
+            delay_s, hidden = 0, np.setdiff1d(hidden, lines)
+        elif not len(lines):
+            self._due = None
+            return
+        self._due = due = Timeout(self.env, delay_s, (lines, hidden))
+        due.callbacks.append(self._on_trip)
+
+    def _hidden_failures(self) -> Ints:
+        """The closed lines beside a line that just failed whose protection is defective."""
+        network = self.solver.model.network
+        exposed = np.zeros(network.n_buses, np.bool_)
+        exposed[network.tail[self.just_failed]] = exposed[network.head[self.just_failed]] = True
+        lines = np.flatnonzero((exposed[network.tail] | exposed[network.head]) & self.solver.closed())
+        return lines[self.uniforms("hidden", lines) < self._hidden_failure]
+
+    def _on_trip(self, event: Event) -> None:
+        if event is not self._due:  # a reflow since then has replaced this decision
+            return
+        lines, hidden = event.value
+        self.round += 1
+        self.just_failed = NO_LINES
+        self._fail(lines, OVERLOAD, 0.0, hidden)
+        self.review()
+
+    def _fail(self, lines: Ints, cause: int, cut_mw: float, hidden: Ints = NO_LINES) -> None:
+        changes = [(cause, len(lines))]
+        if self._hidden_failure:
+            if len(hidden):
+                changes = [*changes[: len(lines)], (HIDDEN, len(hidden))]
+                lines = np.concatenate([lines, hidden])
+            self.just_failed = np.concatenate([self.just_failed, lines])
+        self.failed_lines += len(lines)
+        blamed = changes[0][0]
+        if len(self.standby) and len(closing := self._reclose(lines)):
+            changes.insert(0, (RECLOSE, len(closing)))
+        self._change(lines, changes, blamed, cut_mw)
+
+    def _reclose(self, failing: Ints) -> Ints:
+        model, closed = self.solver.model, self.solver.closed().copy()
+        closed[failing] = False
+        closing = lines_to_reclose(model.network, closed, self.standby, model.system.capacity_mw)
+        self.solver.close(closing)
+        self.held, self.standby = np.setdiff1d(self.held, closing), np.setdiff1d(self.standby, closing)
+        self.reclosed = np.union1d(self.reclosed, closing)
+        return closing
+
+    def _change(
+        self, lines: Ints, changes: list[tuple[int, int]], blamed: int, cut_mw: float
+    ) -> None:
+        """Steps 1 to 4, logged as a step for each cause with its number of lines."""
+        resolved, lost_mw = self.solver.trip(lines)
+        lost_mw += cut_mw
+        self.lost_mw[blamed] += lost_mw
+        for cause, count in changes:
+            share = lost_mw if cause == blamed else 0.0
+            self.steps.append((self.env.now, self.round, cause, count, resolved, share))
+        if self.observe is not None:
+            self.observe()
+
+    def order(self, actions: Sequence[Action]) -> bool:
+        """Take the actions, now or after the policy's delay. Whether the grid changed now."""
+        self._n_actions += 1
+        if self._n_actions > MAX_ACTIONS:
+            raise RuntimeError(f"the policy acted more than {MAX_ACTIONS:,} times in one cascade")
+        if not self.delay_s:
+            return self.apply(actions)
+        self._waiting = True
+        Timeout(self.env, self.delay_s, actions).callbacks.append(self._on_actions)
+        return False
+
+    def _on_actions(self, event: Event) -> None:
+        self._waiting = False
+        if self.apply(event.value):
+            self.review()
+
+    def apply(self, actions: Sequence[Action], preventive: bool = False) -> bool:
+        """Apply the actions together. Whether they changed anything."""
+        solver = self.solver
+        lines, cut_mw, injected = NO_LINES, 0.0, False
+        for action in actions:
+            if isinstance(action, Open):
+                opening = positions(action.lines, solver.model.network.n_lines, "line")
+                opening = opening[solver.closed()[opening]]
+                lines = np.union1d(lines, opening)
+                if action.reclose:
+                    self.standby = np.union1d(self.standby, np.setdiff1d(opening, self.reclosed))
+            elif not isinstance(action, Redispatch):
+                raise TypeError(f"a policy returns a list of Open and Redispatch, not {action!r}")
+            elif (cut := self._redispatch(action, preventive)) is not None:
+                cut_mw, injected = cut_mw + cut, True
+        if not (len(lines) or injected):
+            return False
+        self.held = np.union1d(self.held, lines)
+        self.switched_lines += len(lines)
+        self._change(lines, [(POLICY, len(lines))], POLICY, cut_mw)
+        if len(self.standby):  # what the policy itself has split stays split
+            island, network = solver.island(), solver.model.network
+            whole = island[network.tail[self.standby]] == island[network.head[self.standby]]
+            self.standby = self.standby[whole]
+        return True
+
+    def _redispatch(self, action: Redispatch, preventive: bool) -> float | None:
+        """The demand that the action cuts, or None if it changes nothing."""
+        state, units = self.solver.state(), self.solver.model.units
+        supply, demand = np.asarray(action.supply_mw, float), np.asarray(action.demand_mw, float)
+        for values in (supply, demand):
+            if values.shape != state.supply_mw.shape or not (values >= 0).all():
+                raise ValueError("Redispatch needs a supply and a demand of 0 or more for each bus")
+        ceiling = state.supply_mw
+        if preventive:
+            ceiling = np.bincount(units.bus, units.max_mw, len(ceiling))
+        supply, demand = np.minimum(supply, ceiling), np.minimum(demand, state.demand_mw)
+        if np.array_equal(supply, state.supply_mw) and np.array_equal(demand, state.demand_mw):
+            return None
+        cut_mw = float((state.demand_mw - demand).sum())
+        state.unit_mw = units.follow(state.unit_mw, supply)
+        state.supply_mw, state.demand_mw = supply, demand
+        self.solver.inject(state)
+        return cut_mw

@@ -1,0 +1,28 @@
+"""The ``cascade`` section of a scenario."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from simulator.cascade.balancing import BALANCINGS, Balancing, Scale
+from simulator.cascade.relays import RELAYS, Instant, Relay
+from simulator.plugins import Options
+
+
+class CascadeSettings(Options):
+    balancing: Balancing = Field(default_factory=Scale, description="How islands are balanced.")
+    relay: Relay = Field(default_factory=Instant, description="When lines trip.")  # type: ignore[arg-type]
+    hidden_failure: float = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="Chance that a line trips when one that shares a bus with it fails.",
+    )
+    solver: Literal["fast", "direct", "pseudoinverse"] = Field(
+        "fast", description="`fast`, `direct` (the plain reference) or `pseudoinverse` (CFE-PB)."
+    )
+    localize: bool = Field(
+        True, description="`false` makes the fast solver re-solve whole islands, for benchmarks."
+    )
+
+    families = {"balancing": BALANCINGS, "relay": RELAYS}  # noqa: RUF012

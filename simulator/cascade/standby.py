@@ -1,0 +1,23 @@
+"""Which switched lines must close again to keep their island whole."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.grid.network import Network
+
+
+def lines_to_reclose(network: Network, closed: Bools, standby: Ints, capacity_mw: Floats) -> Ints:
+    """The fewest standby lines that rejoin what ``closed`` leaves apart, strongest first.
+
+    This is Guo's remedy (section VII) for the failure of a bridge that switching created.
+    """
+    island = replace(network, closed=closed).islands()[1]
+    chosen = []
+    for line in standby[np.argsort(-capacity_mw[standby], kind="stable")]:
+        tail, head = island[network.tail[line]], island[network.head[line]]
+        if tail != head:
+            island[island == head] = tail
+            chosen.append(line)
+    return np.array(sorted(chosen), dtype=np.int64)

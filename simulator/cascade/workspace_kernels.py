@@ -1,0 +1,60 @@
+"""The fast solver's arrays as one argument, so that a kernel call need not unpack each."""
+
+from typing import Any
+
+from numba import types
+from numba.experimental import structref
+
+from simulator.arrays import Array
+from simulator.jit import kernel
+
+FIELDS = (
+    # The Pattern.
+    *("start", "row", "update_start", "update_entry", "update_column", "line_start", "line"),
+    *("slot", "owner", "other", "block", "block_start", "block_column", "anchor"),
+    # Fixed, by slot, by unit and by link.
+    *("susceptance", "shift", "level", "capacity", "signed_slot"),
+    *("unit_column", "unit_min", "unit_max", "unit_share"),
+    *("link_from", "link_to", "link_withdrawal", "link_injection"),
+    # What any change alters.
+    *("entry", "inverse_pivot", "parent", "pivoting", "weight", "flow", "closed", "injection"),
+    *("fixed", "count"),
+    # What only a split or new injections alter.
+    *("island", "dead", "supply", "demand", "unit_mw", "unit_on", "link_on"),
+    # Results.
+    *("overloaded", "overload", "history_line", "history_loading", "solved"),
+    # Scratch.
+    *("dirty", "work", "angle", "new_root", "hot", "hot_bits", "mark", "block_mark", "touched"),
+    *("active", "root", "totals", "moved", "unit_list"),
+)
+
+# Places in ``count``.
+ISLANDS, OVERLOADED, HISTORY, SOLVED, TOUCHED, SPLIT, EVER_SPLIT, LOCALIZE = range(8)
+
+# Values of ``mark``, by island.
+REFLOW, REBALANCE = 1, 2
+
+# Rows of ``totals``.
+SUPPLY, DEMAND, IMPORT, REACH, NEED, SHARES = range(6)
+
+
+@structref.register
+class WorkspaceType(types.StructRef):
+    pass
+
+
+class Workspace(structref.StructRefProxy):
+    pass
+
+
+structref.define_proxy(Workspace, WorkspaceType, FIELDS)
+
+
+@kernel
+def _construct(arrays: tuple[Array, ...]) -> Any:
+    return Workspace(*arrays)
+
+
+def pack(arrays: dict[str, Array]) -> Any:
+    """A workspace whose attributes share memory with these arrays."""
+    return _construct(tuple(arrays[name] for name in FIELDS))

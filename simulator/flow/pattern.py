@@ -1,0 +1,126 @@
+"""The analysis that is done once: an elimination order and its fill pattern.
+
+Opening a line zeroes a weight and never changes the pattern, so one analysis serves every round.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from simulator.arrays import Floats, Frozen, Ints
+from simulator.flow.ordering_kernels import fill_pattern, minimum_fill_order, tree_levels
+from simulator.grid.network import Network
+from simulator.grid.topology import Blocks, find_blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern(Frozen):
+    """Buses as columns in elimination order, and closed lines as slots sorted by column.
+
+    Each block is eliminated into its anchor. Among ``n`` columns, anchor ``a`` appears in the
+    blocks that hang from it as row ``n + a``. That row's angle is always 0, so angles are relative
+    to the anchor and a block's flows depend on nothing outside the block and its subtree.
+    """
+
+    bus: Ints
+    """The bus of each column."""
+    column: Ints
+    """The column of each bus."""
+    start: Ints
+    row: Ints
+    """Column k has the rows ``row[start[k]:start[k + 1]]``, ascending."""
+    update_start: Ints
+    update_entry: Ints
+    update_column: Ints
+    """For each column, the entries in its row through which earlier columns add to it."""
+    line_start: Ints
+    line: Ints
+    """The line in each slot. A line belongs to the column of the end that is eliminated first."""
+    slot: Ints
+    """The slot of each closed line."""
+    owner: Ints
+    other: Ints
+    """The row of a slot's other end."""
+    sign: Floats
+    """1 where the owner is the line's tail, else -1."""
+    block: Ints
+    """Each column's block. Roots share one extra block, the last."""
+    block_start: Ints
+    block_column: Ints
+    anchor: Ints
+    """The column that each block hangs from."""
+
+
+@lru_cache(maxsize=4)
+def analyse(network: Network) -> Pattern:
+    n = network.n_buses
+    blocks = _rooted_in_largest_block(network)
+    block = np.where(blocks.of_bus >= 0, blocks.of_bus, blocks.count)
+    lines = np.flatnonzero(network.closed)
+    tail, head = network.tail[lines], network.head[lines]
+
+    rank = minimum_fill_order(*_adjacency(n, np.r_[tail, head], np.r_[head, tail]), block)
+    bus = np.lexsort((rank, block))
+    # Any order that keeps children before parents has the same fill. Sorted by level and then by
+    # length, neighbouring columns are independent and their loops run equally long, which is what
+    # the processor's pipeline and branch predictor need.
+    column = np.argsort(bus)
+    start, row, owner, _ = _structure(n, column[tail], column[head])
+    bus = bus[np.lexsort((np.bincount(owner, minlength=n), np.diff(start), tree_levels(start, row)))]
+    column = np.argsort(bus)
+    start, row, owner, other = _structure(n, column[tail], column[head])
+
+    block = block[bus]
+    entry_column = np.repeat(np.arange(n), np.diff(start))
+    updates = np.flatnonzero(np.arange(len(row)) + 1 < start[entry_column + 1])
+    update_start, update_entry = _adjacency(n, row[updates], updates)
+    line_start, order = _adjacency(n, owner, np.arange(len(lines)))
+    owner, other, lines = owner[order], other[order], lines[order]
+    slot = np.zeros(network.n_lines, np.int64)
+    slot[lines] = np.arange(len(lines))
+    block_start, block_column = _adjacency(blocks.count + 1, block, np.arange(n))
+    indices = {
+        "start": start,
+        "row": row + n * (block[row] != block[entry_column]),
+        "update_start": update_start,
+        "update_entry": update_entry,
+        "update_column": entry_column[update_entry],
+        "line_start": line_start,
+        "line": lines,
+        "slot": slot,
+        "owner": owner,
+        "other": other + n * (block[other] != block[owner]),
+        "block": block,
+        "block_start": block_start,
+        "block_column": block_column,
+        "anchor": np.r_[column[blocks.anchor], 0],
+    }
+    return Pattern(
+        bus=bus,
+        column=column,
+        sign=np.where(column[network.tail[lines]] == owner, 1.0, -1.0),
+        **{name: array.astype(np.uint32) for name, array in indices.items()},
+    )
+
+
+def _rooted_in_largest_block(network: Network) -> Blocks:
+    """With the root there, nothing hangs above the largest block and small ones stay leaves."""
+    blocks = find_blocks(network)
+    if blocks.count == 0:
+        return blocks
+    inside = blocks.of_line == np.argmax(blocks.n_buses)
+    degree = np.bincount(np.r_[network.tail[inside], network.head[inside]])
+    return find_blocks(network, int(np.argmax(degree)))
+
+
+def _adjacency(n: int, key: Ints, value: Ints) -> tuple[Ints, Ints]:
+    """``value`` grouped by ``key``, with the start of each of the ``n`` groups."""
+    start = np.r_[0, np.cumsum(np.bincount(key, minlength=n))]
+    return start, value[np.argsort(key, kind="stable")].astype(np.int64)
+
+
+def _structure(n: int, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    owner, other = np.minimum(tail, head), np.maximum(tail, head)
+    start, row = fill_pattern(*_adjacency(n, other, owner))
+    return start, row, owner, other

@@ -1,0 +1,90 @@
+"""Outages written out in the scenario."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from simulator.arrays import Ints
+from simulator.cascade.events import Outage
+from simulator.errors import InputError, under
+from simulator.flow.dispatch import running_generators
+from simulator.grid.model import Grid
+from simulator.grid.names import find_bus, find_generator, find_line
+from simulator.outages.base import Outages, Target
+from simulator.plugins import Options
+
+
+class Listed(Outages):
+    """A trial for each set."""
+
+    sets: list[Any] = Field(
+        min_length=1,
+        description='Each set lists lines, such as `[38, "30-38"]`, and mappings with any of '
+        "`lines`, `buses`, `generators` and `time_s`.",
+    )
+
+    def plan(self, target: Target) -> Sequence[Outage]:
+        outages = []
+        for index, named in enumerate(self.sets):
+            with under("sets", index):
+                if not isinstance(named, list | tuple | Mapping) and len(self.sets) > 1:
+                    raise InputError(
+                        f"{named!r} is not a set; write [[a, b]] for lines that fail together, "
+                        "or [[a], [b]] for a trial each"
+                    )
+                outages.append(named_outage(target.system.grid, named))
+        return outages
+
+
+class Group(Options):
+    """Equipment that fails together."""
+
+    lines: Any = ()
+    buses: Any = ()
+    generators: Any = ()
+    time_s: float = Field(0.0, ge=0)
+
+
+def named_outage(grid: Grid, named: Any) -> Outage:
+    """One trial's outage from line names and groups."""
+    items = _listed(named)
+    groups = [Group.parse(item) for item in items if isinstance(item, Mapping)]
+    groups.append(Group(lines=[item for item in items if not isinstance(item, Mapping)]))
+    by_time: dict[float, list[Group]] = {0.0: []}
+    for group in groups:
+        by_time.setdefault(group.time_s, []).append(group)
+    timed = [(time_s, _resolve(grid, by_time[time_s])) for time_s in sorted(by_time)]
+    return timed[0][1]._replace(later=tuple(timed[1:]))
+
+
+def _listed(value: Any) -> list[Any]:
+    is_many = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    return list(value) if is_many else [value]
+
+
+def _resolve(grid: Grid, groups: list[Group]) -> Outage:
+    def found(field: str, find: Any) -> Ints:
+        names = [name for group in groups for name in _listed(getattr(group, field))]
+        for name in names:
+            if isinstance(name, bool) or not isinstance(name, int | np.integer | str):
+                raise InputError(f"{name!r} names none of the {field}; use a number or a name")
+        return np.unique(np.array([find(grid, name) for name in names], dtype=np.int64))
+
+    lines, buses = found("lines", find_line), found("buses", find_bus)
+    generators = found("generators", find_generator)
+    for line in lines[~grid.network.closed[lines]]:
+        raise InputError(f"line {grid.line_label(line)} {why_inert(grid, line)}; remove it here")
+    for bus in buses[~grid.buses.in_service[buses]]:
+        raise InputError(f"bus {grid.bus_label(bus)} is out of service; remove it here")
+    for generator in generators[~running_generators(grid)[generators]] if len(generators) else ():
+        raise InputError(f"generator {generator + 1} is out of service; remove it here")
+    return Outage(lines, buses, generators)
+
+
+def why_inert(grid: Grid, line: int) -> str:
+    """Why a line that is not in the network cannot fail."""
+    if grid.energized[line]:
+        return "cannot fail, because its ends are one bus or are merged into one"
+    return "is out of service already"

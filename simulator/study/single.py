@@ -1,0 +1,64 @@
+"""One cascade, from Python."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.cascade.engine import Engine, build_solver
+from simulator.cascade.events import Event, Outage, list_events
+from simulator.cascade.settings import CascadeSettings
+from simulator.cascade.system import build_system
+from simulator.errors import InputError, under
+from simulator.grid.load import load_grid
+from simulator.grid.model import Grid
+from simulator.outages.listed import named_outage
+from simulator.policies import POLICIES
+
+
+@dataclass(frozen=True, eq=False)
+class CascadeResult:
+    yield_: float
+    lost_mw: float
+    rounds: int
+    failed_lines: int
+    switched_lines: int
+    islands: int
+    events: tuple[Event, ...]
+    flow_mw: Floats
+    """Each line's flow at the end, in the file's order."""
+    served_mw: Floats
+    """Each bus's demand at the end, in the file's order."""
+
+
+def simulate(
+    grid: Grid | Any,
+    outage: Iterable[int | str] | dict[str, Any] | int | str = (),
+    *,
+    dispatch: str = "file",
+    capacity: Any = "rating",
+    policy: Any = "none",
+    seed: int = 0,
+    **cascade: Any,
+) -> CascadeResult:
+    """Run one cascade on a grid, or on anything that ``load_grid`` takes.
+
+    ``outage`` is one set of the outage kind ``list``, such as ``[8, "30-38"]``. The other
+    arguments are the scenario's keys of the same names, with those of its ``cascade`` section.
+    """
+    grid = grid if isinstance(grid, Grid) else load_grid(grid)
+    settings = CascadeSettings.parse(cascade)
+    if not (isinstance(seed, int | np.integer) and 0 <= seed < 2**63):
+        raise InputError(f"expected a whole number of 0 or more, got {seed!r}", ("seed",))
+    with under("outage"):
+        first: Outage = named_outage(grid, outage)
+    system = build_system(grid, dispatch, capacity)
+    system.require_secure(settings.relay.tolerance)
+    solver = build_solver(system, settings)
+    with under("policy"):
+        engine = Engine(solver, settings, POLICIES.build(policy), int(seed))
+    outcome = engine.run(first)
+    events = tuple(list_events(engine.steps, *engine.history()))
+    return CascadeResult(*outcome[:6], events, engine.view.flow_mw, engine.view.demand_mw)
