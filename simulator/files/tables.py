@@ -145,6 +145,7 @@ def read_table(path: str | Path, layout: Layout, encoding: str | None = None) ->
     """Find the header below any title rows, and read the records under it."""
     path = Path(path)
     data = read_bytes(path)
+    readings: list[tuple[str, str, Iterator[Row]]]
     if is_workbook(data):
         sheets = read_sheets(data, path, layout.sheet)
         readings = [(f"{path}[{t}]", "", iter(enumerate(rows, 1))) for t, rows in sheets.items()]
@@ -161,7 +162,7 @@ def read_table(path: str | Path, layout: Layout, encoding: str | None = None) ->
     ]
     if not scores:
         raise InputError(f"{path}: the table is empty; {_wanted(layout.required)}")
-    lacks, known, at, which = min(scores)
+    lacks, _, at, which = min(scores)
     source, delimiter, rest = readings[which]
     line, header = heads[which][at]
     if lacks:

@@ -5,7 +5,7 @@ input: ``1e-3`` as text, ``010`` as 8, ``1:30`` as 90, ``no`` as false and ``202
 """
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +86,7 @@ class _Builder:
     """Builds plain data from the parser's events, so that the limits apply as it reads."""
 
     def __init__(self, text: str, place: Place) -> None:
-        self.events = yaml.parse(text, yaml.SafeLoader)
+        self.events: Iterator[Any] = yaml.parse(text, yaml.SafeLoader)
         self.place = place
         self.lines: dict[Key, int] = {}
         self.anchors: dict[str, Any] = {}
@@ -103,10 +103,10 @@ class _Builder:
         return data, self.lines
 
     def error(self, event: Any, message: str) -> InputError:
-        return InputError(f"{self.place(event.start_mark.line + 1)}: {message}")
+        return InputError(f"{self.place(_line(event))}: {message}")
 
     def enter(self, event: Any, key: Key) -> None:
-        self.lines.setdefault(key, event.start_mark.line + 1)
+        self.lines.setdefault(key, _line(event))
         self.count += 1
         if len(key) > MAX_DEPTH:
             raise self.error(event, f"nested more than {MAX_DEPTH} deep; check the brackets")
@@ -161,7 +161,7 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.error(event, "a key must be a word; check the brackets and colons")
             name = int(event.value) if re.fullmatch("[0-9]{1,18}", event.value) else event.value
-            part, line = _folded(name), event.start_mark.line + 1
+            part, line = _folded(name), _line(event)
             if part in seen:
                 raise self.error(
                     event, f"the key {name!r} is already given on line {seen[part]}; keep one"
@@ -193,6 +193,10 @@ class _Builder:
         if isinstance(value, list):
             return [self.copy(item, event, (*key, i)) for i, item in enumerate(value)]
         return value
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 def _folded(name: str | int) -> str | int:

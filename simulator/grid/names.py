@@ -152,7 +152,7 @@ def _lines_between(grid: Grid, pair: str) -> list[int]:
         )
     splits = [split for split in _splits(pair) if all(split)]
     half_known = [split for split in splits if any(map(index.buses.matches, split))]
-    for side in (half_known or splits or [()])[0]:
+    for side in next(iter(half_known or splits), ()):
         try:
             index.buses.find(side)
         except InputError as error:

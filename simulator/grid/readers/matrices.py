@@ -84,7 +84,9 @@ def from_matrices(
         cost = cost[:0]
     generators = Generators(
         positions("gen", gen[:, GEN_BUS]),
-        *(gen[:, column].copy() for column in (PG, PMIN, PMAX)),
+        gen[:, PG].copy(),
+        gen[:, PMIN].copy(),
+        gen[:, PMAX].copy(),
         status("gen", gen[:, GEN_STATUS], ~np.isnan(gen[:, GEN_STATUS])),
         cost[: len(gen)] if len(cost) else None,  # a second block prices reactive power
     )
@@ -102,7 +104,7 @@ def from_matrices(
         load = bus[:, PD] + bus[:, GS]
     buses = Buses(ids.astype(np.int64), kind != ISOLATED, kind == REFERENCE, load, bus_names, xy)
     ac = {"bus": bus, "gen": _widened(gen, [0] * 21), "branch": _widened(branch, _NO_ANGLE_LIMITS)}
-    if np.size(case.get("storage", ())) and "storage" in case:
+    if "storage" in case:
         notices += ("the storage table is not read, as in MATPOWER's power flow",)
     grid = Grid(
         name,
@@ -127,7 +129,7 @@ def _widened(table: Floats, defaults: list[int]) -> Floats:
 
 
 def _numbers(case: Mapping[str, Any], field: str, source: str) -> Floats:
-    value = case.get(field)
+    value: Any = case.get(field)
     try:
         if not np.iscomplexobj(value):
             return np.array([] if value is None else value, dtype=float, ndmin=2)

@@ -69,7 +69,7 @@ def validate(reading: Reading) -> tuple[str, ...]:
         raise InputError(f"{source}: no bus has any demand, so there is no yield; add a load")
     if not running.any():
         raise InputError(f"{source}: no generator is in service; add one, or switch one on")
-    return _notices(grid)
+    return (*_line_notices(grid), *_reference_notices(grid))
 
 
 def check_counts(source: str, n_buses: int, n_lines: int = 1) -> None:
@@ -118,7 +118,7 @@ def _element(grid: Grid, table: str, row: int) -> str:
     return f"HVDC link {row + 1}" if table == "dcline" else f"generator {row + 1}"
 
 
-def _notices(grid: Grid) -> tuple[str, ...]:
+def _line_notices(grid: Grid) -> tuple[str, ...]:
     lines = grid.lines
     loops = grid.energized & (lines.from_bus == lines.to_bus)
     shorted = grid.energized & ~grid.ties & (grid.node[lines.from_bus] == grid.node[lines.to_bus])
@@ -133,4 +133,19 @@ def _notices(grid: Grid) -> tuple[str, ...]:
         f"{text}: {some([grid.line_label(line) for line in np.flatnonzero(mask).tolist()])}"
         for mask, text in found
         if mask.any()
+    )
+
+
+def _reference_notices(grid: Grid) -> tuple[str, ...]:
+    """MATPOWER and pandapower hold the angle at every reference bus, so their flows differ."""
+    references = np.flatnonzero(grid.buses.is_reference & grid.buses.in_service)
+    if len(references) < 2:
+        return ()
+    island = grid.network.islands()[1][grid.node[references]]
+    shared = references[np.bincount(island)[island] > 1]
+    if not len(shared):
+        return ()
+    return (
+        f"reference buses {some(list(grid.bus_labels(shared)))} share an island; the first with a "
+        "running generator takes its whole mismatch",
     )
