@@ -19,7 +19,7 @@ from simulator.cascade.solver import NO_LINES, Model, Solver, State
 from simulator.cascade.system import System
 from simulator.cascade.uncertainty import Uncertainty, follow_demand
 from simulator.cascade.view import CascadeView
-from simulator.errors import InputError, under
+from simulator.errors import InputError, describe_error, under
 
 _SOLVERS = {"fast": "FastSolver", "direct": "DirectSolver", "pseudoinverse": "PseudoinverseSolver"}
 
@@ -56,15 +56,11 @@ class Engine:
     """
 
     def __init__(
-        self,
-        solver: Solver,
-        settings: CascadeSettings,
-        policy: Policy | None = None,
-        seed: int = 0,
-        uncertainty: Uncertainty | None = None,
+        self, solver: Solver, settings: CascadeSettings, policy: Policy | None = None
     ) -> None:
-        self.solver, self.settings, self.policy, self.seed = solver, settings, policy, seed
-        self.uncertainty = None if uncertainty is None or uncertainty.is_certain else uncertainty
+        self.solver, self.settings, self.policy = solver, settings, policy
+        self.seed = 0
+        self.uncertainty: Uncertainty | None = None
         self._prevention: _Prevention | None = None
         solver.reset()
         self._demand_mw = solver.totals()[0]
@@ -72,13 +68,30 @@ class Engine:
             self._prevent(policy)
         self._wire()
 
+    def seeded(self, seed: int, uncertainty: Uncertainty | None = None) -> "Engine":
+        """The same engine with other random streams, and perhaps with random demand."""
+        varied = uncertainty if uncertainty and uncertainty.changes_demand else None
+        engine = Engine.__new__(Engine)
+        engine.__setstate__(self.__getstate__() | {"seed": seed, "uncertainty": varied})
+        return engine
+
+    @property
+    def switched_before(self) -> Ints:
+        """The lines that the policy opens before any outage."""
+        return NO_LINES if self._prevention is None else self._prevention.lines
+
     def _prevent(self, policy: Policy) -> None:
         solver = self.solver
         cascade = Cascade(solver, self.settings, self.seed)
         cascade.begin(0, self._demand_mw)
         before = solver.state().demand_mw
-        if not cascade.apply(policy.prepare(CascadeView(cascade)) or (), preventive=True):
-            return
+        try:
+            if not cascade.apply(policy.prepare(CascadeView(cascade)) or (), preventive=True):
+                return
+        except InputError:
+            raise
+        except Exception as error:  # a user's policy can raise anything
+            raise InputError(f"prepare raised {describe_error(error)}; mend the policy") from error
         state = solver.state()
         self._prevention = _Prevention(
             cascade.steps, *solver.history(), cascade.standby, before - state.demand_mw
@@ -95,7 +108,9 @@ class Engine:
             cascade.delay_s = self.policy.delay_s
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_cascade", "view")}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_cascade", "view")
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

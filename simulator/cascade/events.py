@@ -18,6 +18,8 @@ class Outage(NamedTuple):
     generators: Ints | Sequence[int] = ()
     later: Sequence[tuple[float, "Outage"]] = ()
     """Further outages, each with its time in seconds."""
+    name: str = ""
+    """Exported as ``contingency``, for a plan that is a list."""
 
 
 class Cause(IntEnum):

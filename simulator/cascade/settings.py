@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from simulator.cascade.balancing import BALANCINGS, Balancing, Scale
-from simulator.cascade.relays import RELAYS, Instant, Relay
+from simulator.cascade.relays import RELAYS, Instant, Probabilistic, Relay
 from simulator.plugins import Options
 
 
@@ -26,3 +26,7 @@ class CascadeSettings(Options):
     )
 
     families = {"balancing": BALANCINGS, "relay": RELAYS}  # noqa: RUF012
+
+    @property
+    def is_random(self) -> bool:
+        return 0 < self.hidden_failure < 1 or isinstance(self.relay, Probabilistic)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Frozen
-from simulator.cascade.capacity import CAPACITIES, loading, trip_level_mw
+from simulator.cascade.capacity import CAPACITIES, Capacity, loading, trip_level_mw
 from simulator.errors import InputError, some, under
 from simulator.flow.dispatch import OperatingPoint, operating_point
 from simulator.grid.model import Grid
@@ -48,5 +48,8 @@ def build_system(grid: Grid, dispatch: str = "file", capacity: Any = "rating") -
         rule = CAPACITIES.build(capacity)
     with under("dispatch"):
         point = operating_point(grid, dispatch)
-    capacity_mw = np.array(rule.capacity_mw(grid, point.flow_mw), dtype=float)
-    return System(grid, point, capacity_mw)
+    return with_capacity(grid, point, rule)
+
+
+def with_capacity(grid: Grid, point: OperatingPoint, rule: Capacity) -> System:
+    return System(grid, point, np.array(rule.capacity_mw(grid, point.flow_mw), dtype=float))

@@ -16,8 +16,12 @@ class Uncertainty(Options):
     bus_sd: float = Field(0.0, ge=0, description="Relative standard deviation at each bus.")
 
     @property
-    def is_certain(self) -> bool:
-        return self.level == 1 and not self.level_sd and not self.bus_sd
+    def is_random(self) -> bool:
+        return bool(self.level_sd or self.bus_sd)
+
+    @property
+    def changes_demand(self) -> bool:
+        return self.is_random or self.level != 1
 
     def factors(self, seed: int, trial: int, n_buses: int) -> Floats:
         """The factor on each bus's demand: normal draws, cut off at 0."""

@@ -117,6 +117,10 @@ class Grid:
         """What people call the bus at this position."""
         return self.buses.name[bus] if self.buses.name else str(self.buses.id[bus])
 
+    def bus_name(self, bus: int) -> int | str:
+        """The same for a table's cell, where a number stays a number."""
+        return self.buses.name[bus] if self.buses.name else int(self.buses.id[bus])
+
     def bus_labels(self, buses: Ints) -> Array:
         """The same for many buses: their numbers, or their names as objects."""
         names = self.buses.name

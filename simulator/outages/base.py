@@ -1,10 +1,10 @@
 """The interface of outage kinds: what fails first in each trial."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 
@@ -12,10 +12,21 @@ from simulator.arrays import Ints
 from simulator.cascade.events import Outage
 from simulator.cascade.system import System
 from simulator.errors import InputError
+from simulator.flow.dispatch import running_generators
 from simulator.plugins import Options
 
 if TYPE_CHECKING:
     from simulator.cascade.engine import Engine
+
+Element = Literal["lines", "buses", "generators"]
+
+
+class Plan(Protocol):
+    """Each trial's outage: a list, or an object that makes them on demand. It must pickle."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, trial: int, /) -> Outage: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,25 +43,36 @@ class Target:
     cache: dict[Any, Any] = field(default_factory=dict)
     """Shared by the sweep points that differ only under ``outages``."""
 
-    @property
-    def lines(self) -> Ints:
-        """The lines that can fail."""
-        return np.flatnonzero(self.system.grid.network.closed)
-
-    def require_lines(self, k: int) -> None:
-        if k > len(self.lines):
+    def pool(self, element: Element = "lines", k: int = 1) -> Ints:
+        """The elements that can fail, of which there must be at least ``k``."""
+        grid = self.system.grid
+        able = {
+            "lines": grid.network.closed,
+            "buses": grid.network.live,
+            "generators": running_generators(grid),
+        }[element]
+        if k > able.sum():
             raise InputError(
-                f"{k} lines cannot fail in a grid with {len(self.lines)} in service; lower it",
+                f"{k} {element} cannot fail in a grid with {able.sum()} in service; lower it",
                 ("k",),
             )
+        return np.flatnonzero(able)
 
 
 class Outages(Options):
     """An outage kind. Fields are its options in a scenario."""
 
     @abstractmethod
-    def plan(self, target: Target) -> Sequence[Outage]:
-        """Each trial's outage. Called once for each sweep point; the result must pickle.
+    def plan(self, target: Target) -> Plan:
+        """Called once for each sweep point."""
 
-        Only ``len`` and indexing by trial are used, so a long sequence can be lazy.
-        """
+    @property
+    def is_sample(self) -> bool:
+        """Whether trials are independent draws, so that means over them have an interval."""
+        return False
+
+
+def outage_of(element: Element, positions: Ints) -> Outage:
+    if element == "lines":
+        return Outage(positions)
+    return Outage(buses=positions) if element == "buses" else Outage(generators=positions)

@@ -1,6 +1,6 @@
 """Outages written out in the scenario."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ class Listed(Outages):
         "`lines`, `buses`, `generators` and `time_s`.",
     )
 
-    def plan(self, target: Target) -> Sequence[Outage]:
+    def plan(self, target: Target) -> list[Outage]:
         outages = []
         for index, named in enumerate(self.sets):
             with under("sets", index):
