@@ -1,0 +1,142 @@
+"""Summaries of a study, a row for each sweep point and policy, from one pass over its runs."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats
+from simulator.results import statistics
+from simulator.results.layout import Chunk, Columns, Header
+
+Row = dict[str, Any]
+
+SAME_YIELD = 1e-9
+"""Paired yields closer than this are equal: the trial was neither helped nor harmed."""
+
+_SUMMED = (
+    *("rounds", "failed_lines", "switched_lines", "overloaded_before"),
+    *("lost_outage_mw", "lost_overload_mw", "lost_hidden_mw", "lost_policy_mw"),
+)
+
+
+@dataclass(eq=False)
+class Group:
+    """The trials of one policy at one sweep point."""
+
+    point: int
+    policy: str
+    label: Row
+    sampled: bool
+    yields: Floats
+    """By trial; NaN where it failed."""
+    lost_mw: Floats
+    sums: dict[str, float] = field(default_factory=dict)
+    baseline: "Group | None" = None
+    """The same point under the policy ``none``."""
+
+    @property
+    def ok(self) -> Bools:
+        return ~np.isnan(self.yields)
+
+    def mean(self, name: str) -> float:
+        count = int(self.ok.sum())
+        return self.sums[name] / count if count else np.nan
+
+
+def by_group(runs: Columns) -> Iterator[tuple[int, int, Bools]]:
+    """Each point and policy in these runs, with its rows."""
+    key = runs["point"].astype(np.int64) << 16 | runs["policy"]
+    for value in np.unique(key).tolist():
+        yield value >> 16, value & 0xFFFF, key == value
+
+
+def gather(header: Header, chunks: Iterable[Chunk]) -> list[Group]:
+    """Exact quantiles need every value, so this keeps two numbers a run and sums the rest."""
+    pieces: dict[tuple[int, int], dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+    sums: dict[tuple[int, int], dict[str, float]] = defaultdict(lambda: dict.fromkeys(_SUMMED, 0.0))
+    for chunk in chunks:
+        runs = chunk["runs"]
+        for point, policy, rows in by_group(runs):
+            for name in ("yield", "lost_mw"):
+                pieces[point, policy][name].append(runs[name][rows])
+            rows &= runs["n_failures"] == 0
+            for name in _SUMMED:
+                sums[point, policy][name] += float(runs[name][rows].sum())
+    groups = []
+    for index, point in enumerate(header.points):
+        here = []
+        for name in point.policies:
+            key = index, header.policies.index(name)
+            if columns := pieces.pop(key, None):
+                yields, lost = (np.concatenate(columns.pop(c)) for c in ("yield", "lost_mw"))
+                label = point.sweep | {"policy": name}
+                here.append(Group(index, name, label, point.sampled, yields, lost, sums[key]))
+        kinds = [policy["kind"] for policy in point.scenario["policies"]]
+        if here and "none" in kinds:
+            baseline = here[kinds.index("none")]
+            for group in here:
+                group.baseline = None if group is baseline else baseline
+        groups += here
+    return groups
+
+
+def summary_row(group: Group, loss_share: float, risk_level: float) -> Row:
+    yields, lost = group.yields[group.ok], group.lost_mw[group.ok]
+    mean, low, high = statistics.mean_interval(yields, group.sampled)
+    levels = {"min_yield": 0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
+    quantiles = np.quantile(yields if len(yields) else [np.nan], list(levels.values()))
+    at_risk, conditional = statistics.value_at_risk(lost, risk_level)
+    return {
+        **group.label,
+        "trials": len(yields),
+        "failed": len(group.yields) - len(yields),
+        "overloaded_before": int(group.sums["overloaded_before"]),
+        "mean_yield": mean,
+        "ci_low": float(np.clip(low, 0, 1)),
+        "ci_high": float(np.clip(high, 0, 1)),
+        **dict(zip(levels, quantiles.tolist(), strict=True)),
+        "p_large_loss": statistics.average(is_large(yields, loss_share)),
+        "mean_lost_mw": statistics.average(lost),
+        "var_mw": at_risk,
+        "cvar_mw": conditional,
+        **{name: group.mean(name) for name in ("rounds", "failed_lines", "switched_lines")},
+        **_paired(group),
+    }
+
+
+def is_large(yields: Floats, loss_share: float) -> Bools:
+    return 1 - yields > loss_share + SAME_YIELD
+
+
+def _paired(group: Group) -> Row:
+    """The difference from ``none``, over the trials in which neither failed."""
+    gain = np.zeros(0) if group.baseline is None else group.yields - group.baseline.yields
+    gain = gain[~np.isnan(gain)]
+    mean, low, high = statistics.mean_interval(gain, group.sampled)
+    return {
+        "gain": mean,
+        "gain_low": low,
+        "gain_high": high,
+        "helped": statistics.average(gain > SAME_YIELD),
+        "harmed": statistics.average(gain < -SAME_YIELD),
+    }
+
+
+def exceedance_rows(group: Group, points: int) -> list[Row]:
+    lost = group.lost_mw[group.ok]
+    levels, counts = statistics.exceedance(lost, points)
+    if not len(levels):
+        return []
+    low, high = statistics.share_interval(counts, len(lost))
+    if not group.sampled:
+        low = high = np.full(len(levels), np.nan)
+    columns = np.column_stack([levels, counts / len(lost), low, high]).tolist()
+    names = ("lost_mw", "probability", "band_low", "band_high")
+    return [group.label | dict(zip(names, row, strict=True)) for row in columns]
+
+
+def cause_row(group: Group) -> Row:
+    return group.label | {name: group.mean(name) for name in _SUMMED if name.startswith("lost_")}

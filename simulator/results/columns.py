@@ -1,0 +1,68 @@
+"""Growing HDF5 columns, in standard shuffle-and-deflate chunks that are quick to make.
+
+Deflate's search for repeats would cost more than the cascades do. After the shuffle a plane of
+bytes is either runs or noise, so the first kind is run-length coded and the second is stored.
+"""
+
+import struct
+import zlib
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Array
+
+CHUNK_ROWS = 1 << 15
+
+
+class Column:
+    def __init__(self, group: Any, name: str, dtype: str) -> None:
+        self._group, self._name = group, name
+        rows = CHUNK_ROWS if np.dtype(dtype).itemsize <= 8 else 256
+        self._buffer = np.zeros(rows, dtype)
+        self._filled = self._written = 0
+        self._dataset: Any = None
+
+    def append(self, values: Array) -> None:
+        while len(values):
+            taken = min(len(values), len(self._buffer) - self._filled)
+            self._buffer[self._filled : self._filled + taken] = values[:taken]
+            self._filled, values = self._filled + taken, values[taken:]
+            if self._filled == len(self._buffer):
+                self._write(self._buffer)
+
+    def close(self) -> None:
+        if self._dataset is None:
+            self._write(self._buffer[: max(self._filled, 1)])
+        elif self._filled:
+            self._buffer[self._filled :] = self._buffer[0]
+            self._write(self._buffer)
+
+    def _write(self, chunk: Array) -> None:
+        if self._dataset is None:
+            self._dataset = self._group.create_dataset(
+                self._name,
+                shape=(0,),
+                maxshape=(None,),
+                chunks=(len(chunk),),
+                dtype=chunk.dtype,
+                shuffle=True,
+                compression="gzip",
+            )
+        if self._filled:
+            self._dataset.id.set_extent((self._written + self._filled,))
+            self._dataset.id.write_direct_chunk((self._written,), deflate(chunk))
+        self._written, self._filled = self._written + self._filled, 0
+
+
+def deflate(values: Array) -> bytes:
+    """The values as HDF5's shuffle and deflate filters would read them (RFC 1950 and 1951)."""
+    planes = np.ascontiguousarray(values.view(np.uint8).reshape(len(values), -1).T)
+    pieces = [b"\x78\x01"]
+    for plane in planes:
+        probe = plane[:4096]
+        is_noise = np.count_nonzero(probe[1:] == probe[:-1]) < len(probe) // 2
+        packer = zlib.compressobj(0 if is_noise else 1, wbits=-15, strategy=zlib.Z_RLE)
+        pieces += [packer.compress(plane.data), packer.flush(zlib.Z_SYNC_FLUSH)]
+    last_block = b"\x03\x00"
+    return b"".join([*pieces, last_block, struct.pack(">I", zlib.adler32(planes.data))])

@@ -1,0 +1,86 @@
+"""The stored tables as people see them: names for indices, and a row for each run or event."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.cascade.events import Cause
+from simulator.grid.model import Grid
+from simulator.results.layout import BUS, GENERATOR, LINE, OUTCOME, Chunk, Columns, Header
+
+NEEDS = {"runs": ("outages", "failures"), "events": ("steps", "events")}
+"""The stored tables behind each exported one."""
+
+_CAUSES = np.array([cause.name.lower() for cause in Cause], dtype=object)
+
+
+def _identity(header: Header, runs: Columns) -> Columns:
+    columns = {
+        "trial": runs["trial"],
+        "policy": np.array(header.policies, dtype=object)[runs["policy"]],
+    }
+    for key in header.points[0].sweep:
+        labels = [point.sweep[key] for point in header.points]
+        numeric = len({type(label) for label in labels}) == 1 and type(labels[0]) in (int, float)
+        columns[key] = np.array(labels, dtype=None if numeric else object)[runs["point"]]
+    return columns
+
+
+def runs_table(header: Header, chunk: Chunk, grid: Callable[[int], Grid]) -> Columns:
+    """A failed run has its reason under ``error`` and NaN for every result."""
+    runs = chunk["runs"]
+    count = len(runs["trial"])
+    columns = _identity(header, runs)
+    outages = _outage_texts(chunk, grid)
+    columns["outage"] = outages[LINE]
+    failed = runs["n_failures"] > 0
+    for name in OUTCOME:
+        values = runs[name]
+        columns[name] = values if values.dtype.kind == "f" else values.astype(np.int64)
+        if failed.any() and values.dtype.kind != "f":
+            columns[name] = np.where(failed, np.nan, columns[name].astype(object))
+    columns["outage_buses"], columns["outage_generators"] = outages[BUS], outages[GENERATOR]
+    if any(point.contingencies for point in header.points):
+        names = [
+            (header.points[point].contingencies[trial : trial + 1] or [""])[0]
+            for point, trial in zip(runs["point"].tolist(), runs["trial"].tolist(), strict=True)
+        ]
+        columns["contingency"] = np.array(names, dtype=object)
+    columns["error"] = np.full(count, "", dtype=object)
+    columns["error"][failed] = [decode_reason(text) for text in chunk["failures"]["reason"]]
+    return columns
+
+
+def decode_reason(stored: bytes) -> str:
+    return stored.decode(errors="ignore")  # a long reason is cut, perhaps inside a character
+
+
+def _outage_texts(chunk: Chunk, grid: Callable[[int], Grid]) -> list[Array]:
+    """For lines, buses and generators: each run's, separated by spaces."""
+    runs, outages = chunk["runs"], chunk["outages"]
+    texts = [np.full(len(runs["trial"]), "", dtype=object) for _ in range(3)]
+    run_of = np.repeat(np.arange(len(runs["trial"])), runs["n_outages"])
+    rows = zip(
+        run_of.tolist(), outages["element"].tolist(), outages["number"].tolist(), strict=True
+    )
+    for run, element, number in rows:
+        label = grid(runs["point"][run]).bus_label(number - 1) if element == BUS else str(number)
+        before = texts[element][run]
+        texts[element][run] = f"{before} {label}" if before else label
+    return texts
+
+
+def events_table(header: Header, chunk: Chunk) -> Columns:
+    runs, steps, events = chunk["runs"], chunk["steps"], chunk["events"]
+    identity = _identity(header, runs)
+    columns = {name: np.repeat(values, runs["n_events"]) for name, values in identity.items()}
+    step = np.repeat(np.arange(len(steps["round"])), steps["n_events"])
+    return columns | {
+        "time_s": steps["time_s"][step],
+        "round": steps["round"].astype(np.int64)[step],
+        "cause": _CAUSES[steps["cause"]][step],
+        "line": events["line"].astype(np.int64),
+        "loading": events["loading"],
+        "resolved_buses": steps["resolved_buses"].astype(np.int64)[step],
+    }

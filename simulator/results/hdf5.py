@@ -1,0 +1,170 @@
+"""Writing and reading the HDF5 file."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import h5py
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.errors import InputError
+from simulator.grid.model import Buses, Generators, Grid, Lines, Links
+from simulator.results.columns import Column
+from simulator.results.layout import FORMAT, TABLES, VERSION, Chunk, Header, Point
+
+if TYPE_CHECKING:
+    from simulator.cascade.system import System
+
+_PARTS = {"buses": Buses, "lines": Lines, "generators": Generators, "links": Links}
+_BATCH_RUNS, _BATCH_ROWS = 1 << 15, 1 << 18
+
+
+def write_header(path: Path, header: Header, systems: Sequence["System"]) -> None:
+    """A file with everything but the tables."""
+    # HDF5 1.10's format has checksums on its metadata, so damage is noticed.
+    with open(path, "w+b") as raw, h5py.File(raw, "w", libver=("v110", "v110")) as file:
+        file.attrs["format"] = np.bytes_(FORMAT)
+        file.attrs["format_version"] = VERSION
+        _put_json(file, "header", asdict(header))
+        grids = list({id(system.grid): system.grid for system in systems}.values())
+        for index, grid in enumerate(grids):
+            _put_grid(file.create_group(f"grids/{index}"), grid)
+        for index, system in enumerate(systems):
+            group = file.create_group(f"systems/{index}")
+            _put_json(group, "about", {"grid": grids.index(system.grid), "cost": system.point.cost})
+            _put_arrays(group, vars(system.point) | {"capacity_mw": system.capacity_mw})
+
+
+def _put_json(group: Any, name: str, value: Any) -> None:
+    group.create_dataset(name, data=np.array([json.dumps(value).encode()]), fletcher32=True)
+
+
+def _get_json(group: Any, name: str) -> Any:
+    return json.loads(group[name][0])
+
+
+def _put_arrays(group: Any, values: dict[str, Any]) -> None:
+    for name, array in values.items():
+        if isinstance(array, np.ndarray):
+            packing = {"compression": 1, "shuffle": True} if array.size else {}
+            group.create_dataset(name, data=array, **packing)
+
+
+def _get_arrays(group: Any) -> dict[str, Any]:
+    return {name: item[()] for name, item in group.items() if name != "about"}
+
+
+def _put_grid(group: Any, grid: Grid) -> None:
+    about = {
+        name: getattr(grid, name) for name in ("name", "base_mva", "net_injections", "notices")
+    }
+    _put_json(group, "about", about | {"bus_names": grid.buses.name})
+    for part in _PARTS:
+        _put_arrays(group.create_group(part), vars(getattr(grid, part)))
+
+
+class TableWriter:
+    """Appends the tables to a file that has its header."""
+
+    def __init__(self, path: Path) -> None:
+        # Through a Python file, so that a full disk is an ordinary OSError.
+        self._raw = open(path, "r+b", buffering=0)  # noqa: SIM115
+        self._file = h5py.File(self._raw, "r+", libver=("v110", "v110"))
+        self._columns = {}
+        for table, types in TABLES.items():
+            group = self._file.create_group(table)
+            self._columns[table] = {name: Column(group, name, kind) for name, kind in types.items()}
+
+    def append(self, chunk: Chunk) -> None:
+        for table, columns in self._columns.items():
+            for name, column in columns.items():
+                column.append(chunk[table][name])
+
+    def finish(self) -> None:
+        for columns in self._columns.values():
+            for column in columns.values():
+                column.close()
+        self.close()
+
+    def close(self) -> None:
+        try:
+            self._file.close()
+        finally:
+            self._raw.close()
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[Any]:
+    """The open file. Whatever damage raises inside becomes one message."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if file.attrs.get("format") != FORMAT.encode():
+                raise InputError(f"{path} is no results file; give one from 'gridcascade run'")
+            if (version := int(file.attrs["format_version"])) > VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, and this gridcascade reads up to "
+                    f"{VERSION}; upgrade gridcascade"
+                )
+            yield file
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError) as error:
+        raise InputError(
+            f"{path} is damaged or is no results file ({str(error)[:120]}); "
+            "copy it again from its source, or run the study again"
+        ) from error
+
+
+def read_header(path: Path) -> Header:
+    with reading(path) as file:
+        data = _get_json(file, "header")
+        return Header(**data | {"points": [Point(**point) for point in data["points"]]})
+
+
+def read_grid(path: Path, system: int) -> Grid:
+    with reading(path) as file:
+        group = file["grids"][str(_get_json(file[f"systems/{system}"], "about")["grid"])]
+        about = _get_json(group, "about")
+        parts = {part: _get_arrays(group[part]) for part in _PARTS}
+        parts["buses"]["name"] = tuple(about.pop("bus_names"))
+        about["notices"] = tuple(about["notices"])
+        return Grid(**about, **{part: kind(**parts[part]) for part, kind in _PARTS.items()})
+
+
+def read_system(path: Path, system: int) -> "System":
+    from simulator.cascade.system import System
+    from simulator.flow.dispatch import OperatingPoint
+
+    with reading(path) as file:
+        group = file[f"systems/{system}"]
+        values = _get_arrays(group) | _get_json(group, "about")
+        point = OperatingPoint(**{f.name: values[f.name] for f in fields(OperatingPoint)})
+        return System(read_grid(path, system), point, values["capacity_mw"])
+
+
+def read_chunks(path: Path, tables: Sequence[str]) -> Iterator[Chunk]:
+    """The runs, with their rows of these other tables, in pieces of bounded size."""
+    with reading(path) as file:
+        datasets = {t: {name: file[t][name] for name in TABLES[t]} for t in ("runs", *tables)}
+        done = dict.fromkeys(datasets, 0)
+
+        def take(table: str, count: int) -> dict[str, Array]:
+            rows = slice(done[table], done[table] + count)
+            columns = {name: dataset[rows] for name, dataset in datasets[table].items()}
+            if any(len(values) != count for values in columns.values()):
+                raise ValueError(f"the table {table} is too short")
+            done[table] += count
+            return columns
+
+        total = len(datasets["runs"]["trial"])
+        while done["runs"] < total:
+            runs = take("runs", min(_BATCH_RUNS, total - done["runs"]))
+            rows = np.cumsum(sum((runs[f"n_{t}"] for t in tables), np.zeros(len(runs["trial"]))))
+            cuts = np.flatnonzero(np.diff(rows // _BATCH_ROWS)) + 1
+            for start, stop in zip([0, *cuts], [*cuts, len(rows)], strict=True):
+                part = {name: values[start:stop] for name, values in runs.items()}
+                yield {"runs": part} | {t: take(t, int(part[f"n_{t}"].sum())) for t in tables}

@@ -1,0 +1,189 @@
+"""Crash safety. HDF5 does not survive a kill during a write, so finished work is kept beside it.
+
+While a study runs, the folder ``OUT.h5.parts`` holds its header and each finished chunk, every one
+renamed into place. ``OUT.h5`` is built there too and is moved out only when it is whole.
+"""
+
+import os
+import shutil
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from filelock import FileLock, Timeout
+
+from simulator.errors import InputError, notice
+from simulator.results.hdf5 import TableWriter, read_header, write_header
+from simulator.results.layout import CHILDREN, TABLES, Chunk, Header
+
+if TYPE_CHECKING:
+    from simulator.cascade.system import System
+
+
+def parts_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.parts")
+
+
+def header_of(path: Path) -> Path:
+    return parts_of(path) / "header.h5"
+
+
+def _chunk_file(path: Path, index: int) -> Path:
+    return parts_of(path) / f"{index:08}.npz"
+
+
+def read_journal(path: Path, tables: Sequence[str]) -> Iterator[Chunk]:
+    """The finished chunks of the study that writes ``path``, up to the first that is damaged."""
+    index = 0
+    while (file := _chunk_file(path, index)).exists():
+        try:
+            with np.load(file) as arrays:
+                chunk = {t: {c: arrays[f"{t}.{c}"] for c in TABLES[t]} for t in ("runs", *tables)}
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            notice(f"{file} is damaged; the trials from there on count as not yet run")
+            return
+        yield chunk
+        index += 1
+
+
+def require_free(path: Path, resume: bool, force: bool) -> None:
+    """Refuse an output that this run may not write."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give a file, such as {path / 'study.h5'}")
+    if resume and force:
+        raise InputError("--resume keeps earlier work and --force discards it; give one of them")
+    if parts_of(path).is_dir():
+        _lock(path).release()
+    if resume or force:
+        return
+    if path.exists():
+        raise InputError(f"{path} exists; give another with -o, or overwrite it with --force")
+    if header_of(path).exists():
+        raise InputError(
+            f"{path} has unfinished work; complete it with --resume, or discard it with --force"
+        )
+
+
+def _lock(path: Path) -> FileLock:
+    lock = FileLock(parts_of(path) / "lock")
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f"another run is writing {path}; wait for it, or give another file with -o"
+        ) from None
+    return lock
+
+
+class Journal:
+    """The one writer of a study's output. It holds a lock that dies with its process."""
+
+    def __init__(
+        self, path: Path, header: Header, systems: Sequence["System"], resume: bool, force: bool
+    ) -> None:
+        self.path, self._building = path, parts_of(path) / "building.h5"
+        self._writer: TableWriter | None = None
+        self._count = 0
+        require_free(path, resume, force)  # preparing took time, in which another may have begun
+        parts_of(path).mkdir(parents=True, exist_ok=True)
+        self._lock = _lock(path)
+        try:
+            self._begin(header, systems, resume, force)
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def _begin(
+        self, header: Header, systems: Sequence["System"], resume: bool, force: bool
+    ) -> None:
+        path = self.path
+        if force:
+            header_of(path).unlink(missing_ok=True)
+            path.unlink(missing_ok=True)
+        earlier = path if path.exists() else header_of(path)
+        self.is_complete = path.exists()
+        if not earlier.exists():
+            self._drop_from(0)
+            write_header(self._building, header, systems)
+            _commit(self._building, earlier)
+        elif not resume:
+            raise InputError(f"another run has just written {path}; give another file with -o")
+        elif difference := _difference(read_header(earlier), header):
+            raise InputError(
+                f"cannot resume {path}: {difference}; restore that, give another file with -o, "
+                "or start again with --force"
+            )
+        if not self.is_complete:
+            shutil.copyfile(earlier, self._building)
+            self._writer = TableWriter(self._building)
+
+    def recover(self) -> Iterator[Chunk]:
+        """The chunks that an earlier run finished. Must be read to its end before appending."""
+        assert self._writer is not None
+        for chunk in read_journal(self.path, CHILDREN):
+            self._writer.append(chunk)
+            self._count += 1
+            yield chunk
+        self._drop_from(self._count)
+
+    def _drop_from(self, index: int) -> None:
+        for file in parts_of(self.path).glob("*.npz"):
+            if file.name >= _chunk_file(self.path, index).name:
+                file.unlink()
+
+    def append(self, chunk: Chunk) -> None:
+        assert self._writer is not None
+        arrays = {f"{t}.{name}": values for t in chunk for name, values in chunk[t].items()}
+        writing = parts_of(self.path) / "writing"
+        with open(writing, "wb") as file:
+            np.savez(file, **arrays)  # type: ignore[arg-type]
+        # No sync: after a power cut, the zip's checksums tell which chunks to run again.
+        writing.replace(_chunk_file(self.path, self._count))
+        self._count += 1
+        self._writer.append(chunk)
+
+    def finish(self) -> None:
+        assert self._writer is not None
+        self._writer.finish()
+        self._writer = None
+        _commit(self._building, self.path)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._writer is not None:
+            with suppress(Exception):  # the half-built file is thrown away
+                self._writer.close()
+        for leftover in (self._building, parts_of(self.path) / "writing"):
+            leftover.unlink(missing_ok=True)
+        self._lock.release()
+        if self.path.exists() or not header_of(self.path).exists():
+            shutil.rmtree(parts_of(self.path), ignore_errors=True)
+
+
+def _commit(written: Path, target: Path) -> None:
+    with open(written, "r+b") as file:
+        os.fsync(file.fileno())
+    written.replace(target)
+
+
+def _difference(old: Header, new: Header) -> str:
+    """What has changed between two studies, in words; empty if nothing."""
+    if old.fingerprint == new.fingerprint:
+        return ""
+    if len(old.points) != len(new.points):
+        return f"the sweep had {len(old.points)} points and now has {len(new.points)}"
+    for before, after in zip(old.points, new.points, strict=True):
+        key, was, now = "", before.scenario, after.scenario
+        while was != now and isinstance(was, dict) and isinstance(now, dict):
+            name = next(name for name in (*was, *now) if was.get(name) != now.get(name))
+            key, was, now = f"{key}.{name}", was.get(name), now.get(name)  # type: ignore[assignment]
+        if was != now:
+            return f"{key[1:]} was {was!r:.80} and is now {now!r:.80}"
+    if old.versions["gridcascade"] != new.versions["gridcascade"]:
+        return f"it was begun with gridcascade {old.versions['gridcascade']}"
+    return "the grid, a file that the scenario names, or a plug-in's code has changed"

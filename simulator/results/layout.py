@@ -1,0 +1,106 @@
+"""Format version 1: the tables of a results file, and the header that says what was run."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Array
+
+FORMAT, VERSION = "gridcascade", 1
+
+TABLES: dict[str, dict[str, str]] = {
+    "runs": {
+        "point": "u4",
+        "trial": "i8",
+        "policy": "u2",
+        "yield": "f8",
+        "lost_mw": "f8",
+        "rounds": "u4",
+        "failed_lines": "u4",
+        "switched_lines": "u4",
+        "islands": "u4",
+        "overloaded_before": "u1",
+        "duration_s": "f8",
+        "lost_outage_mw": "f8",
+        "lost_overload_mw": "f8",
+        "lost_hidden_mw": "f8",
+        "lost_policy_mw": "f8",
+        "n_outages": "u4",
+        "n_steps": "u4",
+        "n_events": "u4",
+        "n_failures": "u1",
+    },
+    "outages": {"element": "u1", "number": "i8", "time_s": "f8"},
+    "steps": {
+        "time_s": "f8",
+        "round": "u4",
+        "cause": "u1",
+        "n_events": "u4",
+        "resolved_buses": "u4",
+        "lost_mw": "f8",
+    },
+    "events": {"line": "u4", "loading": "f4"},
+    "failures": {"reason": "S240"},
+}
+"""Every table but ``runs`` holds its rows run after run; ``runs/n_<table>`` says how many."""
+
+CHILDREN = tuple(name for name in TABLES if name != "runs")
+OUTCOME = tuple(TABLES["runs"])[3:15]
+"""The columns of ``runs`` that are an Outcome's fields, in order."""
+
+LINE, BUS, GENERATOR = range(3)
+"""The values of ``outages/element``."""
+
+Columns = dict[str, Array]
+Chunk = dict[str, Columns]
+"""Consecutive runs with their rows of the other tables."""
+
+
+def columns_of(table: str, columns: Iterable[Any]) -> Columns:
+    """A table from its columns' values, in the order of TABLES. No values give an empty table."""
+    types = TABLES[table]
+    values = list(columns) or [()] * len(types)
+    return {name: np.asarray(v, types[name]) for name, v in zip(types, values, strict=True)}
+
+
+def slice_chunk(chunk: Chunk, start: int, stop: int) -> Chunk:
+    """The runs from ``start`` to ``stop`` of a chunk."""
+    sliced = {}
+    for table, columns in chunk.items():
+        first, last = start, stop
+        if table != "runs":
+            counts = chunk["runs"][f"n_{table}"]
+            first, last = int(counts[:start].sum()), int(counts[:stop].sum())
+        sliced[table] = {name: values[first:last] for name, values in columns.items()}
+    return sliced
+
+
+@dataclass(frozen=True)
+class Point:
+    """One point of the sweep."""
+
+    sweep: dict[str, Any]
+    """The label of each swept value."""
+    scenario: dict[str, Any]
+    """The scenario at this point, every default filled in."""
+    system: int
+    policies: list[str]
+    trials: int
+    """How many were planned. Stopping at a precision may have run fewer."""
+    sampled: bool
+    """Whether trials are random draws, as opposed to a fixed list with a certain outcome."""
+    contingencies: list[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    name: str
+    scenario: dict[str, Any]
+    """The scenario as it was given, with any ``--set`` applied."""
+    points: Sequence[Point]
+    policies: list[str]
+    versions: dict[str, str]
+    fingerprint: str
+    """A digest of everything that determines the results."""
