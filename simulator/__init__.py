@@ -9,6 +9,7 @@ from typing import Any
 
 _HOMES = {
     "InputError": "errors",
+    "StudyStopped": "errors",
     "load_grid": "grid.load",
     "simulate": "study.single",
     "run_study": "study.run",

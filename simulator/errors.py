@@ -2,8 +2,10 @@
 
 import difflib
 import logging
+import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 Key = tuple[str | int, ...]
 
@@ -36,6 +38,17 @@ class SingularGridError(InputError):
             "check the lines with a negative reactance",
             key,
         )
+
+
+class StudyStopped(RuntimeError):
+    """A study ended early for a reason outside its input. Its finished work can be resumed."""
+
+
+def describe_error(error: BaseException) -> str:
+    """An unexpected error on one line, with the place that raised it."""
+    frames = traceback.extract_tb(error.__traceback__)
+    place = f" ({Path(frames[-1].filename).name}:{frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {' '.join(str(error).split())[:160]}{place}"
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from importlib import import_module
 import typer
 
 from simulator.cli.output import tell
-from simulator.errors import InputError, log
+from simulator.errors import InputError, StudyStopped, log
 
 COMMANDS = (
     "init",
@@ -68,6 +68,9 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         tell(f"error: {error}")
         sys.exit(2)
+    except StudyStopped as error:
+        tell(f"error: {error}")
+        sys.exit(1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

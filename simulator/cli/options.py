@@ -1,10 +1,15 @@
 """Arguments that several commands share."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
+
+from simulator.errors import InputError
 
 
 class Format(StrEnum):
@@ -27,6 +32,18 @@ CaseArgument = Annotated[
     str, typer.Argument(metavar="CASE", help="A known case name, or the path of a grid.")
 ]
 ResultsArgument = Annotated[Path, typer.Argument(metavar="OUT.h5", help="A results file.")]
+ScenarioArgument = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A YAML scenario.")]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted key, such as outages.k=3."),
+]
+ForceOption = Annotated[bool, typer.Option("--force", help="Overwrite what exists.")]
+PointOption = Annotated[int | None, typer.Option(help="The sweep point, from 0; default: 0.")]
+PolicyOption = Annotated[str | None, typer.Option(help="The policy's name; default: the first.")]
+LossShareOption = Annotated[float, typer.Option(help="A large loss is over this share of demand.")]
+PlotOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Also draw it, as SVG, PDF or PNG.")
+]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 DispatchOption = Annotated[Dispatch, typer.Option(help="The file's outputs, or least cost.")]
 HvdcOption = Annotated[Hvdc, typer.Option(help="Keep HVDC links as fixed injections, or drop.")]
@@ -51,3 +68,39 @@ def spec(text: str) -> Any:
 def case_spec(text: str) -> Any:
     """CASE: a name or a path, or a mapping in braces for a generated grid."""
     return spec(text) if text.lstrip().startswith("{") else text
+
+
+def overrides(settings: list[str] | None) -> dict[str, Any]:
+    """The values of ``--set KEY=VALUE``."""
+    values = {}
+    for setting in settings or ():
+        key, equals, value = setting.partition("=")
+        if not equals:
+            raise InputError(f"--set {setting}: no value; write it as --set outages.k=3")
+        values[key.strip()] = spec(value)
+    return values
+
+
+def require_new(path: Path, force: bool) -> None:
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; give another name, or overwrite it with --force")
+
+
+@contextmanager
+def writing(path: Path | None) -> Iterator[TextIO]:
+    """Standard output, or a text file that appears only once it is whole."""
+    if path is None:
+        yield sys.stdout
+        return
+    if not path.parent.is_dir():
+        raise InputError(f"no folder {path.parent} for {path}; create it, or give another path")
+    partial = (
+        path.with_name(f"{path.name}.partial") if path.is_file() or not path.exists() else path
+    )
+    try:
+        with open(partial, "w", encoding="utf-8", newline="") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        if partial != path:
+            partial.unlink(missing_ok=True)

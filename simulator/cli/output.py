@@ -38,7 +38,7 @@ def show(rows: Sequence[Row], format: str = "table") -> None:
         for name in rows[0]:
             cells = [printable(name), *(_cell(row[name]) for row in rows)]
             width = max(map(len, cells))
-            is_text = isinstance(rows[0][name], str) and not cells[1][:1].isdigit()
+            is_text = not all(cell[:1] in "+-0123456789" for cell in cells[1:])
             columns.append([c.ljust(width) if is_text else c.rjust(width) for c in cells])
         for line in zip(*columns, strict=True):
             print("  ".join(line).rstrip())

@@ -58,7 +58,7 @@ def simulate(
     system.require_secure(settings.relay.tolerance)
     solver = build_solver(system, settings)
     with under("policy"):
-        engine = Engine(solver, settings, POLICIES.build(policy), int(seed))
+        engine = Engine(solver, settings, POLICIES.build(policy)).seeded(int(seed))
     outcome = engine.run(first)
     events = tuple(list_events(engine.steps, *engine.history()))
     return CascadeResult(*outcome[:6], events, engine.view.flow_mw, engine.view.demand_mw)

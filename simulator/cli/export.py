@@ -1,0 +1,50 @@
+"""``gridcascade export``."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from simulator.cli.options import PointOption, PolicyOption, ResultsArgument, writing
+from simulator.errors import InputError
+
+
+class Table(StrEnum):
+    runs = "runs"
+    events = "events"
+    influence = "influence"
+
+
+def command(
+    results: ResultsArgument,
+    table: Annotated[
+        Table, typer.Option(help="A row for each cascade or event, or the influence graph.")
+    ] = Table.runs,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: print it.")
+    ] = None,
+    policy: PolicyOption = None,
+    point: PointOption = None,
+) -> None:
+    """Write results as CSV, or the influence graph as GraphML."""
+    from simulator.cli.summary import tell_state
+    from simulator.results.csv_writer import write_csv
+    from simulator.results.reader import Results, Store
+
+    store = Store(results)
+    if output is not None and output.resolve() == store.path.resolve():
+        raise InputError(f"-o {output} is the results file itself; give another name")
+    if table == Table.influence:
+        import networkx
+
+        graph = Results(store).influence_graph(policy, point or 0)
+        networkx.write_graphml(graph, output or sys.stdout.buffer)
+    elif policy is not None or point is not None:
+        raise InputError("--policy and --point apply only to --table influence; remove them")
+    else:
+        batches = Results(store).batches(table)
+        with writing(output) as file:
+            write_csv(file, batches)
+    tell_state(store)

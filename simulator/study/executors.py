@@ -1,0 +1,192 @@
+"""Where chunks run: in this process, in local worker processes, or on a Dask cluster."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from types import ModuleType
+from typing import Protocol
+
+from threadpoolctl import threadpool_limits
+
+from simulator.errors import InputError, StudyStopped, describe_error
+from simulator.results.layout import Chunk
+from simulator.study.chunks import Task, run_chunk
+from simulator.study.prepare import Job
+
+Pending = Callable[[], tuple[Chunk, float]]
+"""Waits for a chunk, and returns it with the seconds that it took."""
+
+_ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+_worker = threading.local()
+"""Engines are not safe to share, so each thread of a worker has its own."""
+
+
+class Executor(Protocol):
+    def capacity(self) -> int:
+        """How many chunks may be in flight."""
+
+    def submit(self, task: Task) -> Pending: ...
+
+    def close(self) -> None: ...
+
+
+def _timed(jobs: Sequence[Job], task: Task) -> tuple[Chunk, float]:
+    start = time.perf_counter()
+    return run_chunk(jobs[task.point], task), time.perf_counter() - start
+
+
+class InProcess:
+    def __init__(self, jobs: Sequence[Job]) -> None:
+        self._jobs = jobs
+
+    def capacity(self) -> int:
+        return 1
+
+    def submit(self, task: Task) -> Pending:
+        return lambda: _timed(self._jobs, task)
+
+    def close(self) -> None:
+        return None
+
+
+def pack_jobs(jobs: Sequence[Job], plugins: Sequence[ModuleType]) -> bytes:
+    """The jobs with the code of the user's own plug-ins, so that workers need no shared disk."""
+    import cloudpickle
+
+    own = [module for module in plugins if "site-packages" not in (module.__file__ or "")]
+    for module in own:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(list(jobs))
+    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"a plug-in cannot be sent to workers ({error}); keep only plain data in it, "
+            "or run with --workers 1"
+        ) from error
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def _load(payload: bytes) -> None:
+    _worker.jobs = pickle.loads(payload)
+    threadpool_limits(1)
+
+
+def _start_process(payload: bytes, parent: int) -> None:
+    def leave_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    if os.name == "posix":
+        threading.Thread(target=leave_with_parent, daemon=True).start()
+    _load(payload)
+
+
+def _run_in_process(task: Task) -> tuple[Chunk, float]:
+    return _timed(_worker.jobs, task)
+
+
+def _stopped(error: Exception) -> StudyStopped:
+    return StudyStopped(f"a worker was lost ({describe_error(error)})")
+
+
+def _pending(future: "_Future") -> Pending:
+    def wait() -> tuple[Chunk, float]:
+        try:
+            return future.result()
+        except Exception as error:
+            raise _stopped(error) from error
+
+    return wait
+
+
+class _Future(Protocol):
+    def result(self) -> tuple[Chunk, float]: ...
+
+
+class Processes:
+    """Loky's workers start clean and, unlike multiprocessing's, do not rerun the user's script."""
+
+    def __init__(self, payload: bytes, workers: int) -> None:
+        from loky import ProcessPoolExecutor
+
+        self._workers = workers
+        self._pool = ProcessPoolExecutor(
+            workers, initializer=_start_process, initargs=(payload, os.getpid()), env=_ONE_THREAD
+        )
+
+    def capacity(self) -> int:
+        return 3 * self._workers
+
+    def submit(self, task: Task) -> Pending:
+        try:
+            return _pending(self._pool.submit(_run_in_process, task))
+        except RuntimeError as error:
+            raise _stopped(error) from error
+
+    def close(self) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+
+def _hold(payload: bytes, wanted: str) -> bytes:
+    if (found := version("gridcascade")) != wanted:
+        raise RuntimeError(f"it has gridcascade {found}, not {wanted}")
+    return payload
+
+
+def _run_on_cluster(payload: bytes, token: str, task: Task) -> tuple[Chunk, float]:
+    if getattr(_worker, "token", None) != token:
+        _load(payload)
+        _worker.token = token
+    return _run_in_process(task)
+
+
+class Cluster:
+    def __init__(self, payload: bytes, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask; install the extra 'dask'") from None
+        try:
+            self._client = Client(address, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"no Dask scheduler answers at {address} ({error}); start one with "
+                "'dask scheduler', and give the address that it prints"
+            ) from None
+        self._token = uuid.uuid4().hex
+        # As a task's result, not scattered data: it can wait for workers and outlives their loss.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._payload = self._client.submit(_hold, payload, version("gridcascade"), pure=False)
+        self._threads, self._counted = 1, 0.0
+
+    def capacity(self) -> int:
+        if time.monotonic() > self._counted + 2:  # workers come and go
+            try:
+                self._threads = max(1, sum(self._client.nthreads().values()))
+            except (OSError, AttributeError) as error:
+                raise _stopped(error) from error
+            self._counted = time.monotonic()
+        return 3 * self._threads
+
+    def submit(self, task: Task) -> Pending:
+        try:
+            future = self._client.submit(
+                _run_on_cluster, self._payload, self._token, task, pure=False
+            )
+        except Exception as error:
+            raise _stopped(error) from error
+        return _pending(future)
+
+    def close(self) -> None:
+        self._client.close()

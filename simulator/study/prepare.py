@@ -1,0 +1,133 @@
+"""From a scenario to work that is ready to run. Each distinct setting is built once."""
+
+import json
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from simulator.cascade.capacity import CAPACITIES
+from simulator.cascade.engine import Engine, build_solver
+from simulator.cascade.policy import Policy
+from simulator.cascade.solver import Solver
+from simulator.cascade.system import System, with_capacity
+from simulator.cascade.uncertainty import Uncertainty
+from simulator.errors import InputError, under
+from simulator.flow.dispatch import operating_point
+from simulator.grid.load import load_grid
+from simulator.outages.base import Plan, Target
+from simulator.policies import POLICIES
+from simulator.study.scenario import GridSettings, Scenario
+from simulator.study.source import Source
+from simulator.study.sweep import expand
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """One sweep point, as a worker needs it."""
+
+    plan: Plan
+    engines: list[Engine]
+    policy_indices: list[int]
+    records_events: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    source: Source
+    labels: list[dict[str, Any]]
+    scenarios: list[Scenario]
+    systems: list[System]
+    """For each point; points with the same setting share one."""
+    jobs: list[Job]
+    policies: list[str]
+
+
+def prepare(source: Source) -> Study:
+    """Check everything that can be checked before the first trial."""
+    with source.locating():
+        points = list(expand(source.data))
+    scenarios = []
+    for _, data, origins in points:
+        with source.locating(origins):
+            scenarios.append(Scenario.parse(data))
+    names = list(dict.fromkeys(name for scenario in scenarios for name in scenario.policy_names))
+    builder, systems, jobs = Builder(source), [], []
+    for (_, _, origins), scenario in zip(points, scenarios, strict=True):
+        with source.locating(origins):
+            systems.append(builder.solver(scenario).model.system)
+            with under("outages"):
+                plan = scenario.outages.plan(builder.target(scenario))
+                if not len(plan):
+                    raise InputError("there is no outage to run; loosen this kind's options")
+            engines = []
+            for index, policy in enumerate(scenario.policies):
+                with under("policies", index):
+                    engines.append(builder.engine(scenario, policy, scenario.uncertainty))
+        indices = [names.index(name) for name in scenario.policy_names]
+        jobs.append(Job(plan, engines, indices, scenario.record == "events"))
+    return Study(source, [labels for labels, _, _ in points], scenarios, systems, jobs, names)
+
+
+class Builder:
+    """Builds grids, dispatches, solvers and preventive plans, keyed by what they depend on."""
+
+    def __init__(self, source: Source) -> None:
+        self._folder = source.folder
+        self._built: dict[Hashable, Any] = {}
+
+    def _once(self, build: Callable[[], _T], *depends_on: Any) -> _T:
+        key = json.dumps(depends_on, default=id)
+        if key not in self._built:
+            self._built[key] = build()
+        return self._built[key]
+
+    def system(self, scenario: Scenario) -> System:
+        settings = scenario.grid
+        reading = {
+            name: getattr(settings, name)
+            for name in GridSettings.model_fields
+            if name not in ("dispatch", "capacity")
+        }
+        with under("grid", "case"):
+            case = settings.case if type(settings.case) in (str, dict) else id(settings.case)
+            grid = self._once(
+                lambda: load_grid(**reading, folder=self._folder), "grid", reading | {"case": case}
+            )
+        with under("grid", "dispatch"):
+            point = self._once(
+                lambda: operating_point(grid, settings.dispatch), grid, settings.dispatch
+            )
+        rule = CAPACITIES.describe(settings.capacity)
+        system = self._once(lambda: with_capacity(grid, point, settings.capacity), point, rule)
+        with under("grid"):
+            system.require_secure(scenario.cascade.relay.tolerance)
+        return system
+
+    def solver(self, scenario: Scenario) -> Solver:
+        system, settings = self.system(scenario), scenario.cascade
+        with under("cascade"):
+            return self._once(lambda: build_solver(system, settings), system, settings.describe())
+
+    def engine(self, scenario: Scenario, policy: Policy, uncertainty: Uncertainty | None) -> Engine:
+        solver, settings = self.solver(scenario), scenario.cascade
+        # Preventive plans depend on neither the name nor the seed.
+        options = POLICIES.describe(policy) | {"name": None}
+        engine = self._once(lambda: Engine(solver, settings, policy), solver, options)
+        varied = uncertainty and uncertainty.describe()
+        return self._once(
+            lambda: engine.seeded(scenario.seed, uncertainty), engine, scenario.seed, varied
+        )
+
+    def target(self, scenario: Scenario) -> Target:
+        def engine(policy: Any) -> Engine:
+            named = dict(zip(scenario.policy_names, scenario.policies, strict=True))
+            chosen = named[policy] if isinstance(policy, str) and policy in named else policy
+            return self.engine(scenario, POLICIES.build(chosen), None)
+
+        system = self.system(scenario)
+        cache: dict[Any, Any] = self._once(
+            dict, "cache", system, scenario.cascade.describe(), scenario.seed
+        )
+        return Target(system, scenario.seed, engine, self._folder, cache)

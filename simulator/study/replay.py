@@ -1,0 +1,101 @@
+"""One recorded cascade again: from its log, or simulated anew to get its flows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.cascade.engine import Engine, build_solver
+from simulator.cascade.events import Outage, Step
+from simulator.cascade.settings import CascadeSettings
+from simulator.cascade.uncertainty import Uncertainty
+from simulator.errors import InputError, describe_error
+from simulator.policies import POLICIES
+from simulator.results.layout import Chunk
+from simulator.results.reader import Store
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The grid before the outage, or after one reflow."""
+
+    n_steps: int
+    """How many of the cascade's steps lie behind it."""
+    loading: Floats
+    island: Ints
+    dead: Bools
+    resolved: Ints
+    lost_mw: float
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    steps: list[Step]
+    lines: Ints
+    loading: Floats
+    frames: list[Frame]
+
+
+def recorded(run: Chunk) -> Replay:
+    """The run's log, without frames."""
+    steps = list(zip(*(column.tolist() for column in run["steps"].values()), strict=True))
+    return Replay(steps, run["events"]["line"].astype(np.int64) - 1, run["events"]["loading"], [])
+
+
+class Replayer:
+    """Simulates runs of one sweep point and policy again, on the grid that the file holds."""
+
+    def __init__(self, store: Store, point: int, policy: str) -> None:
+        stored = store.header.points[point]
+        scenario = stored.scenario
+        settings = CascadeSettings.parse(scenario["cascade"])
+        plugin = POLICIES.build(scenario["policies"][stored.policies.index(policy)])
+        engine = Engine(build_solver(store.system(point), settings), settings, plugin)
+        self._engine = engine.seeded(scenario["seed"], Uncertainty.parse(scenario["uncertainty"]))
+
+    def replay(self, run: Chunk, max_frames: int = 0) -> Replay:
+        """Of more than ``max_frames`` states, the first and the last are among those kept."""
+        engine, runs = self._engine, run["runs"]
+        trial, outage = int(runs["trial"][0]), _outage(run)
+        counted: list[None] = []
+        try:
+            outcome = engine.run(outage, trial, lambda: counted.append(None))
+        except Exception as error:  # a user's policy can raise anything
+            raise InputError(f"trial {trial} fails: {describe_error(error)}") from error
+        same = outcome.failed_lines == runs["failed_lines"][0]
+        if not (same and abs(outcome.yield_ - runs["yield"][0]) < 1e-9):
+            raise InputError(
+                f"trial {trial} now ends with yield {outcome.yield_:.6f}, not the recorded "
+                f"{runs['yield'][0]:.6f}; use the versions and the plug-ins that wrote the file"
+            )
+        frames: list[Frame] = []
+        if max_frames:
+            kept = set(np.linspace(0, len(counted) - 1, max_frames).round().astype(int).tolist())
+            turns = iter(range(len(counted)))
+            engine.run(
+                outage, trial, lambda: frames.append(self._frame()) if next(turns) in kept else None
+            )
+        return Replay(list(engine.steps), *engine.history(), frames)
+
+    def _frame(self) -> Frame:
+        engine = self._engine
+        view = engine.view
+        island = view.island
+        dead = (island >= 0) & ~np.isin(island, island[view.supply_mw > 0])
+        return Frame(
+            len(engine.steps), view.loading, island, dead, engine.solver.resolved(), view.lost_mw
+        )
+
+
+def _outage(run: Chunk) -> Outage:
+    rows = run["outages"]
+
+    def at(time_s: float) -> Outage:
+        now = rows["time_s"] == time_s
+        lines, buses, generators = (
+            rows["number"][now & (rows["element"] == e)] - 1 for e in range(3)
+        )
+        return Outage(lines, buses, generators)
+
+    later = [time_s for time_s in np.unique(rows["time_s"]).tolist() if time_s > 0]
+    return at(0)._replace(later=[(time_s, at(time_s)) for time_s in later])

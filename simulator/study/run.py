@@ -1,0 +1,138 @@
+"""``run_study``: prepare a scenario, run its chunks in order, and write them."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from simulator.errors import InputError, StudyStopped, notice
+from simulator.results.journal import Journal, require_free
+from simulator.results.reader import Results, describe_point, open_results
+from simulator.study.chunks import Task
+from simulator.study.executors import Cluster, Executor, InProcess, Pending, Processes, pack_jobs
+from simulator.study.prepare import Study, prepare
+from simulator.study.provenance import describe, plugin_modules
+from simulator.study.schedule import PointSchedule, Schedule
+from simulator.study.source import ScenarioLike, Source
+
+Progress = Callable[[int, int], None]
+
+WORTH_WORKERS_S = 5.0
+"""Starting workers takes about a second, which a shorter study would not repay."""
+
+
+def run_study(
+    scenario: ScenarioLike,
+    output: str | os.PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    resume: bool = False,
+    force: bool = False,
+    overrides: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Run a scenario, given as a YAML file or a mapping, and open its results.
+
+    The arguments are the flags of ``gridcascade run``; ``overrides`` is ``--set``. ``progress`` is
+    called with the cascades done and the cascades in all.
+    """
+    source = Source.read(scenario, overrides)
+    path = Path(output) if output is not None else Path("results", f"{source.name}.h5")
+    if workers is not None and (workers < 1 or scheduler):
+        fault = (
+            "cannot go with a scheduler; give one" if scheduler else "is too few; give 1 or more"
+        )
+        raise InputError(f"--workers {workers} {fault}")
+    require_free(path, resume, force)
+    # Threads would change the rounding in some policies, and with it results from run to run.
+    with threadpool_limits(1), ExitStack() as stack:
+        study = prepare(source)
+        runner = _Runner(study, workers, scheduler)
+        stack.callback(runner.close)
+        journal = stack.enter_context(Journal(path, *describe(study), resume, force))
+        if journal.is_complete:
+            notice(f"{path} is complete already")
+            return open_results(path)
+        kept = f"finished work is kept; complete {path} with --resume"
+        try:
+            runner.run(journal, progress or (lambda done, total: None))
+        except KeyboardInterrupt:
+            notice(f"interrupted; {kept}")
+            raise
+        except StudyStopped as error:
+            raise StudyStopped(f"{error}; {kept}") from error
+        except OSError as error:
+            raise StudyStopped(f"cannot write: {error.strerror or error}; {kept}") from error
+    results = open_results(path)
+    if runner.failed:
+        notice(f"{runner.failed:,} runs failed and count in no statistic; see the column error")
+    return results
+
+
+class _Runner:
+    def __init__(self, study: Study, workers: int | None, scheduler: str | None) -> None:
+        self.study, self.failed = study, 0
+        self.schedule = Schedule(
+            [
+                PointSchedule(len(job.plan), len(job.engines), scenario.precision)
+                for job, scenario in zip(study.jobs, study.scenarios, strict=True)
+            ]
+        )
+        self.may_add_workers = workers is None and scheduler is None
+        self.executor: Executor = InProcess(study.jobs)
+        if scheduler is not None:
+            self.executor = Cluster(self._payload(), scheduler)
+        elif workers is not None and workers > 1:
+            self.executor = Processes(self._payload(), workers)
+
+    def _payload(self) -> bytes:
+        return pack_jobs(self.study.jobs, plugin_modules(self.study))
+
+    def run(self, journal: Journal, progress: Progress) -> None:
+        """Chunks are written in the order of their trials, so the journal is always a prefix."""
+        schedule = self.schedule
+        for chunk in journal.recover():
+            self.failed += int(chunk["runs"]["n_failures"].sum())
+            schedule.points[chunk["runs"]["point"][0]].add(chunk)
+        flying: deque[tuple[Task, Pending]] = deque()
+        while True:
+            progress(*schedule.runs())
+            self._consider_workers()
+            while len(flying) < self.executor.capacity() and (task := schedule.next_task()):
+                flying.append((task, self.executor.submit(task)))
+            if not flying:
+                break
+            task, wait = flying.popleft()
+            if schedule.wants(task):
+                chunk, seconds = wait()
+                journal.append(chunk)
+                self.failed += int(chunk["runs"]["n_failures"].sum())
+                schedule.points[task.point].add(chunk)
+                schedule.time(task, seconds)
+        journal.finish()
+        for labels, point in zip(self.study.labels, schedule.points, strict=True):
+            if point.precision and not point.width < point.precision.width:
+                notice(
+                    f"after all {point.trials:,} trials{f' at {describe_point(labels)}' * bool(labels)} "
+                    f"the interval is {point.width:.3g} wide, not {point.precision.width:g}; "
+                    "raise outages.trials"
+                )
+
+    def _consider_workers(self) -> None:
+        """Go parallel once a second's work shows that the rest will repay it."""
+        if not self.may_add_workers or self.schedule.seconds_spent < 1:
+            return
+        if self.schedule.seconds_left() > WORTH_WORKERS_S:
+            from loky import cpu_count
+
+            self.may_add_workers = False
+            if (cores := cpu_count()) > 1:
+                self.executor = Processes(self._payload(), cores)
+
+    def close(self) -> None:
+        self.executor.close()

@@ -1,0 +1,118 @@
+"""The scenario schema. Each field's description is its line on the reference page."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_serializer, model_validator
+
+from simulator.cascade.capacity import CAPACITIES, Capacity, Rating
+from simulator.cascade.policy import Policy
+from simulator.cascade.settings import CascadeSettings
+from simulator.cascade.uncertainty import Uncertainty
+from simulator.errors import InputError
+from simulator.outages import ATTACKS, OUTAGES
+from simulator.outages.base import Outages
+from simulator.plugins import Options
+from simulator.policies import POLICIES
+from simulator.policies.none import NoPolicy
+
+_MISPLACED = {
+    kind: f"{kind} is an attack, not a policy: it chooses what fails, so write it as "
+    f"outages: {{kind: {kind}, k: 3}} and keep the responses under policies"
+    for kind in ATTACKS
+}
+
+
+class GridSettings(Options):
+    case: Any = Field(description="A known name, a path, two tables or a generated grid.")
+    dispatch: Literal["file", "opf"] = Field("file", description="`file` or `opf` (least cost).")
+    capacity: Capacity = Field(default_factory=Rating, description="The capacity rule.")  # type: ignore[arg-type]
+    hvdc: Literal["fixed", "ignore"] = Field("fixed", description="`fixed`, or `ignore` the links.")
+    unit_reactance: bool = Field(False, description="Set every reactance to 1; no taps or shifts.")
+    net_injections: bool = Field(False, description="Net supply and demand at each bus.")
+    coordinates: str | None = Field(None, description="A table with the columns `bus`, `x`, `y`.")
+    format: str | None = Field(None, description="The file's format, if it cannot be detected.")
+    encoding: str | None = Field(None, description="The file's code page, if it is not Unicode.")
+
+    families = {"capacity": CAPACITIES}  # noqa: RUF012
+
+    @field_serializer("case")
+    def _plain_case(self, case: Any) -> Any:
+        return plain(case)
+
+
+class Precision(Options):
+    width: float = Field(
+        gt=0, description="Stop when every 95% interval on mean yield is narrower."
+    )
+    min_trials: int = Field(200, ge=2, description="The first count at which to check.")
+
+
+class Scenario(Options):
+    seed: int = Field(0, ge=0, lt=2**63, description="The key of every random draw.")
+    grid: GridSettings = Field(description="The grid, its dispatch and its capacities.")
+    cascade: CascadeSettings = Field(default_factory=CascadeSettings, description="The model.")  # type: ignore[arg-type]
+    outages: Outages = Field(description="What fails first in each trial.")
+    policies: list[Policy] = Field(
+        default_factory=lambda: list[Policy]([NoPolicy()]),  # type: ignore[call-arg]
+        min_length=1,
+        description="The responses to compare; default: `[none]`.",
+    )
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty, description="Random demand.")  # type: ignore[arg-type]
+    precision: Precision | None = Field(
+        None, description="Stop before `outages.trials` is reached."
+    )
+    record: Literal["events", "runs"] = Field(
+        "events", description="`events` logs every line's trip; `runs` only each cascade's end."
+    )
+    sweep: dict[str, Any] | None = Field(
+        None, description="Lists of values by dotted key; their cross product is run."
+    )
+
+    families = {"outages": OUTAGES, "policies": replace(POLICIES, misplaced=_MISPLACED)}  # noqa: RUF012
+
+    @property
+    def policy_names(self) -> list[str]:
+        return [policy.name or POLICIES.kind_of(policy) for policy in self.policies]
+
+    @property
+    def is_sample(self) -> bool:
+        """Whether a trial's result is a random draw."""
+        return self.outages.is_sample or self.cascade.is_random or self.uncertainty.is_random
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        names = self.policy_names
+        for index, name in enumerate(names):
+            if name in names[:index]:
+                raise InputError(
+                    f"two policies are named {name!r}; give one another name", ("policies", index)
+                )
+        if self.precision is not None and not self.outages.is_sample:
+            raise InputError(
+                "stopping early needs random outages, since the start of a fixed list is no fair "
+                "sample; use outages: {kind: random}, or remove this",
+                ("precision",),
+            )
+        return self
+
+
+def plain(value: Any) -> Any:
+    """Scenario data as JSON can hold it. A grid given as a Python object becomes a remark."""
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Policy):
+        return POLICIES.describe(value)
+    if isinstance(value, Outages):
+        return OUTAGES.describe(value)
+    if type(value) is dict and "baseMVA" not in value:
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist") and not isinstance(value, Mapping):
+        return value.tolist()
+    return f"<{type(value).__name__} from Python>"
