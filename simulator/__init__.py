@@ -14,6 +14,8 @@ _HOMES = {
     "simulate": "study.single",
     "run_study": "study.run",
     "open_results": "results.reader",
+    "partition_grid": "partition.whole",
+    "Factors": "flow.factors",
     "Policy": "cascade.policy",
     "Open": "cascade.policy",
     "Redispatch": "cascade.policy",

@@ -12,7 +12,7 @@ from simulator.cascade import workspace_kernels as ws
 from simulator.cascade.capacity import MARGIN_MW
 from simulator.cascade.solver import NO_LINES, Model, Solver, State
 from simulator.errors import SingularGridError
-from simulator.flow.direct import solve_angles
+from simulator.flow.direct import Angles
 from simulator.flow.dispatch import link_injection
 from simulator.flow.elimination_kernels import factor_arrays
 from simulator.flow.pattern import Pattern, analyse
@@ -40,7 +40,11 @@ class FastSolver(Solver):
         # Start as one island, rooted at the last column, of which everything is to be done.
         a.touched[:-1] = np.arange(len(a.anchor))
         a.block_mark[:], a.mark[-1] = True, ws.REBALANCE
-        a.count[ws.TOUCHED], a.count[ws.SPLIT], a.count[ws.LOCALIZE] = len(a.anchor), 1, model.localize
+        a.count[ws.TOUCHED], a.count[ws.SPLIT], a.count[ws.LOCALIZE] = (
+            len(a.anchor),
+            1,
+            model.localize,
+        )
         a.count[ws.ISLANDS] = 1 - (~model.network.live).sum()
         self.trip(NO_LINES)
         a.count[ws.EVER_SPLIT] = 0
@@ -95,7 +99,7 @@ class FastSolver(Solver):
         slots = free[a.owner] & (a.weight != 0)
         free[:n] &= a.inverse_pivot != 0
         block = Network(a.owner, a.other, a.susceptance, a.shift, slots, np.ones(2 * n, np.bool_))
-        angle = solve_angles(block, np.r_[a.injection, np.zeros(n)], free)
+        angle = Angles(block, free)(np.r_[a.injection, np.zeros(n)])
         a.flow[slots] = (a.weight * (angle[a.owner] - angle[a.other] - a.shift))[slots]
         hot = np.flatnonzero(np.abs(a.flow) > a.level)
         a.hot[: len(hot)] = hot
@@ -126,7 +130,9 @@ class FastSolver(Solver):
         a, column = self._a, self._pattern.column
         supply = a.supply[column]
         # Without participation the kernels scale whole buses and leave the units' outputs behind.
-        unit_mw = a.unit_mw.copy() if len(a.unit_share) else self.model.units.follow(a.unit_mw, supply)
+        unit_mw = (
+            a.unit_mw.copy() if len(a.unit_share) else self.model.units.follow(a.unit_mw, supply)
+        )
         return State(
             a.closed.copy(), supply, a.demand[column], unit_mw, a.unit_on.copy(), a.link_on.copy()
         )
@@ -199,7 +205,9 @@ def _state_arrays(
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     network, bus = model.network, pattern.bus
     n, b = len(bus), network.susceptance_mw * start.closed
-    fixed = link_injection(model.system.grid, start.link_on) + network.outflow(b * network.shift_rad)
+    fixed = link_injection(model.system.grid, start.link_on) + network.outflow(
+        b * network.shift_rad
+    )
     flows: dict[str, Array] = {
         "weight": b[pattern.line],
         "flow": np.zeros(len(pattern.line)),

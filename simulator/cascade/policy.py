@@ -59,6 +59,10 @@ class View(Protocol):
         """Infinite for an unlimited line. It can be 0 under ``safety_factor``."""
 
     @property
+    def generator_mw(self) -> Floats:
+        """Each generator's output in the base dispatch."""
+
+    @property
     def flow_mw(self) -> Floats: ...
 
     @property

@@ -38,6 +38,10 @@ class CascadeView:
         return self._solver.model.system.capacity_mw
 
     @property
+    def generator_mw(self) -> Floats:
+        return self._solver.model.system.point.generator_mw
+
+    @property
     def flow_mw(self) -> Floats:
         return self._solver.flow_mw()
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Frozen, Ints
 from simulator.flow.ordering_kernels import fill_pattern, minimum_fill_order, tree_levels
-from simulator.grid.network import Network
+from simulator.grid.network import Network, grouped
 from simulator.grid.topology import Blocks, find_blocks
 
 
@@ -60,26 +60,28 @@ def analyse(network: Network) -> Pattern:
     lines = np.flatnonzero(network.closed)
     tail, head = network.tail[lines], network.head[lines]
 
-    rank = minimum_fill_order(*_adjacency(n, np.r_[tail, head], np.r_[head, tail]), block)
+    rank = minimum_fill_order(*network.adjacency()[:2], block)
     bus = np.lexsort((rank, block))
     # Any order that keeps children before parents has the same fill. Sorted by level and then by
     # length, neighbouring columns are independent and their loops run equally long, which is what
     # the processor's pipeline and branch predictor need.
     column = np.argsort(bus)
     start, row, owner, _ = _structure(n, column[tail], column[head])
-    bus = bus[np.lexsort((np.bincount(owner, minlength=n), np.diff(start), tree_levels(start, row)))]
+    bus = bus[
+        np.lexsort((np.bincount(owner, minlength=n), np.diff(start), tree_levels(start, row)))
+    ]
     column = np.argsort(bus)
     start, row, owner, other = _structure(n, column[tail], column[head])
 
     block = block[bus]
     entry_column = np.repeat(np.arange(n), np.diff(start))
     updates = np.flatnonzero(np.arange(len(row)) + 1 < start[entry_column + 1])
-    update_start, update_entry = _adjacency(n, row[updates], updates)
-    line_start, order = _adjacency(n, owner, np.arange(len(lines)))
+    update_start, update_entry = grouped(n, row[updates], updates)
+    line_start, order = grouped(n, owner, np.arange(len(lines)))
     owner, other, lines = owner[order], other[order], lines[order]
     slot = np.zeros(network.n_lines, np.int64)
     slot[lines] = np.arange(len(lines))
-    block_start, block_column = _adjacency(blocks.count + 1, block, np.arange(n))
+    block_start, block_column = grouped(blocks.count + 1, block, np.arange(n))
     indices = {
         "start": start,
         "row": row + n * (block[row] != block[entry_column]),
@@ -114,13 +116,7 @@ def _rooted_in_largest_block(network: Network) -> Blocks:
     return find_blocks(network, int(np.argmax(degree)))
 
 
-def _adjacency(n: int, key: Ints, value: Ints) -> tuple[Ints, Ints]:
-    """``value`` grouped by ``key``, with the start of each of the ``n`` groups."""
-    start = np.r_[0, np.cumsum(np.bincount(key, minlength=n))]
-    return start, value[np.argsort(key, kind="stable")].astype(np.int64)
-
-
 def _structure(n: int, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     owner, other = np.minimum(tail, head), np.maximum(tail, head)
-    start, row = fill_pattern(*_adjacency(n, other, owner))
+    start, row = fill_pattern(*grouped(n, other, owner))
     return start, row, owner, other

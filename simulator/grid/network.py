@@ -38,6 +38,23 @@ class Network(Frozen):
         closed[np.asarray(lines, dtype=np.intp)] = False
         return replace(self, closed=closed)
 
+    def part(self, lines: Ints) -> tuple["Network", Ints]:
+        """These lines and their buses as a network of their own, and the positions of its buses."""
+        tail, head = self.tail[lines], self.head[lines]
+        used = np.zeros(self.n_buses, np.bool_)
+        used[tail] = used[head] = True
+        local, buses = np.cumsum(used) - 1, np.flatnonzero(used)
+        b, shift = self.susceptance_mw[lines], self.shift_rad[lines]
+        return Network(local[tail], local[head], b, shift, self.closed[lines], used[buses]), buses
+
+    def adjacency(self) -> tuple[Ints, Ints, Ints]:
+        """``start``, ``neighbour`` and ``line``: each bus's closed lines and their far ends."""
+        lines = np.flatnonzero(self.closed)
+        ends = np.concatenate([self.tail[lines], self.head[lines]])
+        start, order = grouped(self.n_buses, ends, np.arange(len(ends)))
+        others = np.concatenate([self.head[lines], self.tail[lines]]).astype(np.int64)
+        return start, others[order], np.concatenate([lines, lines])[order]
+
     def islands(self) -> tuple[int, Ints]:
         """The number of islands and each bus's island, numbered by first bus; -1 if not live."""
         first = join_buses(self.n_buses, self.tail[self.closed], self.head[self.closed])
@@ -60,3 +77,9 @@ def join_buses(n_buses: int, tail: Ints, head: Ints) -> Ints:
     graph = coo_array((np.ones(len(tail)), (tail, head)), shape=(n_buses, n_buses))
     _, label = connected_components(graph, directed=False)
     return np.unique(label, return_index=True)[1][label]
+
+
+def grouped(n_groups: int, key: Ints, value: Ints) -> tuple[Ints, Ints]:
+    """The start of each group, and ``value`` grouped by ``key`` in its own order."""
+    start = np.concatenate([[0], np.cumsum(np.bincount(key, minlength=n_groups))])
+    return start, value[np.argsort(key, kind="stable")].astype(np.int64)

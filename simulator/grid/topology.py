@@ -48,11 +48,8 @@ class Blocks(Frozen):
 def find_blocks(network: Network, root: int = 0) -> Blocks:
     """The blocks, with ``root`` as the root of its island and first buses as the other roots."""
     lines = np.flatnonzero(network.closed)
-    ends = np.concatenate([network.tail[lines], network.head[lines]]).astype(np.int64)
-    others = np.concatenate([network.head[lines], network.tail[lines]]).astype(np.int64)
-    order = np.argsort(ends, kind="stable")
-    start = np.searchsorted(ends[order], np.arange(network.n_buses + 1))
-    of_bus, anchor, visit = _depth_first(start, others[order], int(root))
+    start, neighbour, _ = network.adjacency()
+    of_bus, anchor, visit = _depth_first(start, neighbour, int(root))
     of_line = np.full(network.n_lines, -1)
     tail, head = network.tail[lines], network.head[lines]
     of_line[lines] = of_bus[np.where(visit[tail] > visit[head], tail, head)]

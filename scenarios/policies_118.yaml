@@ -1,0 +1,16 @@
+# Every policy on the same 2,000 two-line outages, with the blind and preventive variants too.
+seed: 1
+grid:
+  case: pglib_opf_case118_ieee
+  dispatch: opf
+  capacity: rating
+outages: {kind: random, k: 2, trials: 2000}
+policies:
+  - none
+  - shed
+  - {kind: ici, lookahead: true}
+  - {kind: refine, name: adaptive, when: overload, lookahead: true}
+  - {kind: ici, name: ici_blind}
+  - {kind: refine, name: adaptive_blind, when: overload}
+  - {kind: refine, name: preventive}
+  - {kind: refine, name: preventive_redispatch, redispatch: true, reclose: true}

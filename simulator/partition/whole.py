@@ -1,0 +1,121 @@
+"""``partition_grid``: refine a whole grid, and report it in the numbers that people see."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simulator.cascade.capacity import CAPACITIES
+from simulator.cascade.system import build_system
+from simulator.errors import InputError, suggest, under
+from simulator.grid.load import load_grid
+from simulator.grid.model import Grid
+from simulator.grid.topology import bridge_block_sizes
+from simulator.partition.clustering import modularity
+from simulator.partition.refinement import (
+    DcFlows,
+    Flows,
+    RefineOptions,
+    Split,
+    opened_lines,
+    refine,
+)
+from simulator.partition.selection import CONGESTED
+
+
+@dataclass(frozen=True)
+class PartitionStep:
+    clusters: list[list[int | str]]
+    """The buses of each cluster of the block that was split."""
+    modularity: float
+    cross_lines: list[int]
+    lines: list[int]
+    """The cross lines to open."""
+    block_congestion: float
+    grid_congestion: float
+    congested_lines: int
+    candidates: int | None
+    """Spanning trees enumerated; None under the MILP."""
+    rejected: int
+    """Candidates whose AC power flow did not converge."""
+    gap: float
+    """0 when the choice is proved optimal; else the MILP's relative gap at its time limit."""
+
+
+@dataclass(frozen=True)
+class Partition:
+    lines: list[int]
+    """The numbers of the lines to open."""
+    congestion_before: float
+    congestion_after: float
+    block_congestion_after: float
+    """Over the lines of the bridge-block that was split first."""
+    block_sizes_before: list[int]
+    block_sizes_after: list[int]
+    """Buses in each bridge-block of more than one, largest first."""
+    steps: list[PartitionStep]
+    stopped: str
+    """Why there are fewer steps than asked for; empty otherwise."""
+
+
+def partition_grid(
+    grid: Grid | Any,
+    *,
+    dispatch: str = "file",
+    capacity: Any = "rating",
+    power_flow: str = "dc",
+    **options: Any,
+) -> Partition:
+    """Choose lines to open so that the grid's largest bridge-block becomes several.
+
+    ``options`` are those of the policy ``refine``: ``method``, ``clusters``, ``clustering``,
+    ``selection``, ``max_congestion``, ``time_limit_s`` and ``seed``.
+    """
+    settings = RefineOptions.parse(options)
+    for name, value, valid in (
+        ("power_flow", power_flow, ("dc", "ac")),
+        ("dispatch", dispatch, ("file", "opf")),
+    ):
+        if value not in valid:
+            raise InputError(f"unknown value {value!r}; {suggest(str(value), valid)}", (name,))
+    grid = grid if isinstance(grid, Grid) else load_grid(grid)
+    flows: Flows
+    if power_flow == "ac":
+        from simulator.partition.ac import AcFlows
+
+        with under("capacity"):
+            rule = CAPACITIES.build(capacity)
+        flows = AcFlows(grid, dispatch, rule)
+    else:
+        system = build_system(grid, dispatch, capacity)
+        flows = DcFlows(grid.network, system.point.flow_mw, system.capacity_mw)
+    before = flows.loading()
+    splits, stopped = refine(flows, settings)
+    after = flows.loading()
+    sizes = [bridge_block_sizes(network) for network in (grid.network, flows.network)]
+    return Partition(
+        (opened_lines(splits) + 1).tolist(),
+        float(before.max(initial=0)),
+        float(after.max(initial=0)),
+        float((after[splits[0].region.lines] if splits else after).max(initial=0)),
+        sizes[0][sizes[0] > 1].tolist(),
+        sizes[1][sizes[1] > 1].tolist(),
+        [_step(grid, split) for split in splits],
+        stopped,
+    )
+
+
+def _step(grid: Grid, split: Split) -> PartitionStep:
+    region, label, selection = split.region, split.label, split.selection
+    return PartitionStep(
+        [grid.bus_labels(region.buses[label == c]).tolist() for c in range(label.max() + 1)],
+        modularity(region.network, np.abs(region.flow_mw), label),
+        (region.lines[region.crossing(label)] + 1).tolist(),
+        (split.lines + 1).tolist(),
+        selection.congestion,
+        float(split.loading.max()),
+        int((split.loading > CONGESTED).sum()),
+        selection.candidates,
+        selection.rejected,
+        selection.gap,
+    )

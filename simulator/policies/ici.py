@@ -1,0 +1,81 @@
+"""Intentional controlled islanding."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simulator.arrays import Ints
+from simulator.cascade.policy import Action, Open, Policy, View
+from simulator.errors import InputError, under
+from simulator.grid.names import find_bus
+from simulator.partition.islanding import coherent_cores, split_island
+from simulator.partition.region import Region
+from simulator.policies.lookahead import best_action, emphases
+
+
+class ControlledIslanding(Policy):
+    """Split the island with the worst overload, once in a cascade."""
+
+    islands: int = Field(2, ge=2, description="How many islands to make.")
+    after_rounds: int = Field(0, ge=0, description="Wait for this many rounds of trips.")
+    after_lost_mw: float = Field(0.0, ge=0, description="Wait until this much demand is lost.")
+    groups: list[list[Any]] = Field(
+        [], description="Coherent generators, by bus: each group stays whole, in its own island."
+    )
+    lookahead: bool = Field(
+        False, description="Simulate candidates and doing nothing; take the best."
+    )
+    candidates: int = Field(16, ge=1, description="Splits that a lookahead tries.")
+
+    @model_validator(mode="after")
+    def _room_for_groups(self) -> Self:
+        if len(self.groups) > self.islands:
+            raise InputError(
+                f"{len(self.groups)} groups need as many islands; raise islands", ("groups",)
+            )
+        return self
+
+    def prepare(self, view: View) -> Sequence[Action]:
+        largest = np.bincount(view.island[view.island >= 0]).max()
+        if self.islands > largest:
+            raise InputError(
+                f"{self.islands} islands cannot be made of {largest} buses; ask for fewer",
+                ("islands",),
+            )
+        self._coherent(view)
+        return ()
+
+    def _coherent(self, view: View) -> list[Ints]:
+        grid, groups = view.grid, []
+        taken = np.zeros(grid.n_buses, np.bool_)
+        for index, names in enumerate(self.groups):
+            with under("groups", index):
+                buses = grid.node[[find_bus(grid, name) for name in names]]
+                for bus in buses[taken[buses]]:
+                    raise InputError(f"bus {grid.bus_label(bus)} is in two groups; keep it in one")
+            taken[buses] = True
+            groups.append(buses)
+        return groups
+
+    def respond(self, view: View) -> Sequence[Action]:
+        early = view.round < self.after_rounds or view.lost_mw < self.after_lost_mw
+        if early or view.memory.get("acted") or not len(view.overloaded):
+            return ()
+        candidates = self._candidates(view)
+        actions = best_action(view, candidates) if self.lookahead else [next(candidates)]
+        view.memory["acted"] = bool(actions)
+        return actions
+
+    def _candidates(self, view: View) -> Iterator[Open]:
+        network, island, overloaded = view.network, view.island, view.overloaded
+        worst = overloaded[np.argmax(view.loading[overloaded])]
+        inside = island == island[network.tail[worst]]
+        region = Region.of(network, inside, view.flow_mw, view.capacity_mw)
+        groups = [np.flatnonzero(np.isin(region.buses, buses)) for buses in self._coherent(view)]
+        core = coherent_cores(region, groups)
+        for emphasis in emphases(view, self.candidates):
+            weight = np.abs(region.flow_mw) * emphasis[region.lines]
+            label = split_island(region, weight, self.islands, core)
+            yield Open(region.lines[region.crossing(label)])

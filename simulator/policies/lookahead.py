@@ -1,0 +1,46 @@
+"""Choosing among candidate actions by simulating each."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.cascade.policy import Action, Open, View
+
+_GAIN = 1e-9
+"""The least gain in yield for which to act."""
+
+
+def best_action(view: View, candidates: Iterable[Open]) -> Sequence[Action]:
+    """The candidate that ends with the highest yield, or nothing if none beats doing nothing.
+
+    Candidates are made only if doing nothing loses more demand.
+    """
+    best: Sequence[Action] = ()
+    outcome = view.simulate()
+    floor_mw = view.lost_mw + _GAIN * outcome.lost_mw + 1e-9
+    if outcome.lost_mw <= floor_mw:
+        return best
+    tried = set()
+    for action in candidates:
+        if (key := np.asarray(action.lines).tobytes()) not in tried:
+            tried.add(key)
+            if (found := view.simulate([action])).yield_ > outcome.yield_ + _GAIN:
+                best, outcome = [action], found
+            if outcome.lost_mw <= floor_mw:
+                break
+    return best
+
+
+def emphases(view: View, count: int) -> Iterator[Floats]:
+    """Factors on the lines' weights, each of which leads clustering to another cut.
+
+    The first changes nothing. The others make overloaded lines, which are about to be lost
+    anyway, cheap to cut, and from the third on they add noise from the policy's own stream.
+    """
+    factor = np.ones(view.grid.n_lines)
+    yield factor
+    factor = factor.copy()
+    factor[view.overloaded] = 0.01
+    for index in range(1, count):
+        yield factor if index == 1 else factor * view.rng.lognormal(0, 1, len(factor))

@@ -1,0 +1,108 @@
+"""Bridge-block refinement: switch lines off so that failures stay in smaller blocks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from simulator.cascade.policy import Action, Open, Policy, Redispatch, View
+from simulator.errors import InputError, notice, under
+from simulator.flow.dispatch import operating_point
+from simulator.grid.network import Network
+from simulator.partition.refinement import DcFlows, RefineOptions, opened_lines, refine
+from simulator.policies.lookahead import best_action, emphases
+
+_BRIDGES_TRIED = 8
+"""For each clustering, a lookahead simulates this many of the least congested choices."""
+
+
+class Refine(RefineOptions, Policy):
+    """Cluster a bridge-block and open all but a tree of the lines between the clusters."""
+
+    when: Literal["before", "overload"] = Field(
+        "before", description="`before` any outage, or at the first `overload` inside a block."
+    )
+    clusters: int = Field(4, ge=2, description="Blocks to make; default 2 for `when: overload`.")
+    redispatch: bool = Field(
+        False, description="After refining `before`, dispatch at least cost within the capacities."
+    )
+    reclose: bool = Field(False, description="Close a switched line when its bridge fails.")
+    lookahead: bool = Field(
+        False, description="Simulate candidates and doing nothing; take the best."
+    )
+    candidates: int = Field(4, ge=1, description="Clusterings that a lookahead tries.")
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _fitting(cls, data: Any, validate: Any) -> Self:
+        policy = validate(data)
+        if policy.when == "before" and (policy.lookahead or policy.delay_s):
+            key = "lookahead" if policy.lookahead else "delay_s"
+            raise InputError("this needs a running cascade; add when: overload", (key,))
+        if policy.when == "overload" and policy.redispatch:
+            raise InputError("a new dispatch needs when: before; remove one", ("redispatch",))
+        if policy.when == "overload" and "clusters" not in policy.model_fields_set:
+            return policy.model_copy(update={"clusters": 2})
+        return policy
+
+    @property
+    def responds(self) -> bool:
+        return self.when == "overload"
+
+    def prepare(self, view: View) -> Sequence[Action]:
+        if self.when != "before":
+            return ()
+        flows = DcFlows(view.network, view.flow_mw, view.capacity_mw)
+        splits, stopped = refine(flows, self)
+        if stopped:
+            notice(f"refine stops after {len(splits)} steps on {view.grid.name}: {stopped}")
+        if gap := max((split.selection.gap for split in splits), default=0):
+            notice(f"refine ran out of time; its congestion may be {gap:.1%} above the least")
+        switch = Open(opened_lines(splits), self.reclose)
+        if not self.redispatch:
+            return [switch]
+        with under("redispatch"):
+            return [switch, _least_cost(view, flows.network)]
+
+    def respond(self, view: View) -> Sequence[Action]:
+        if view.memory.get("acted") or not len(view.overloaded):
+            return ()
+        candidates = self._candidates(view)
+        if self.lookahead:
+            actions = best_action(view, candidates)
+        else:
+            actions = [] if (first := next(candidates, None)) is None else [first]
+        view.memory["acted"] = bool(actions)
+        return actions
+
+    def _candidates(self, view: View) -> Iterator[Open]:
+        """The plain refinement first; then other bridges for its last step, and other clusters."""
+        start = DcFlows(view.network, view.flow_mw, view.capacity_mw, _BRIDGES_TRIED)
+        for emphasis in emphases(view, self.candidates):
+            splits, _ = refine(replace(start), self, overloaded=True, emphasis=emphasis)
+            if not splits and self.max_congestion is None:
+                return
+            for choice in splits[-1].selection.choices if splits else ():
+                lines = np.union1d(opened_lines(splits[:-1]), splits[-1].region.lines[choice])
+                yield Open(lines, self.reclose)
+
+
+def _least_cost(view: View, network: Network) -> Redispatch:
+    grid = view.grid
+    if grid.net_injections:
+        raise InputError("a new dispatch would change the netted demand; unset net_injections")
+    # Generators that draw power are demand, which must stay as it is for yields to compare.
+    output, units = view.generator_mw, grid.generators
+    low = np.where(output < 0, output, np.maximum(units.min_mw, 0))
+    high = np.where(output < 0, output, np.maximum(units.max_mw, 0))
+    pinned = replace(grid, generators=replace(units, min_mw=low, max_mw=high))
+    try:
+        point = operating_point(pinned, "opf", network, view.capacity_mw)
+    except InputError as error:
+        cause = error.message.partition(";")[0]
+        raise InputError(
+            f"after switching, {cause}; ask for fewer clusters, or unset this"
+        ) from None
+    return Redispatch(point.supply_mw, view.demand_mw)
