@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, TextIO
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
 from simulator.errors import InputError
+
+if TYPE_CHECKING:
+    from simulator.grid.model import Grid
 
 
 class Format(StrEnum):
@@ -49,6 +52,13 @@ DispatchOption = Annotated[Dispatch, typer.Option(help="The file's outputs, or l
 HvdcOption = Annotated[Hvdc, typer.Option(help="Keep HVDC links as fixed injections, or drop.")]
 CapacityOption = Annotated[
     str, typer.Option(help="As in a scenario, such as '{kind: safety_factor, alpha: 1.2}'.")
+]
+CoordinatesOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A table with the columns bus, x and y.")
+]
+EncodingOption = Annotated[str | None, typer.Option(help="The code page, such as cp1250.")]
+CaseFormatOption = Annotated[
+    str | None, typer.Option(help="The grid's file format, if it cannot be detected.")
 ]
 UnitReactanceOption = Annotated[
     bool, typer.Option("--unit-reactance", help="Set every reactance to 1, without taps or shifts.")
@@ -104,3 +114,30 @@ def writing(path: Path | None) -> Iterator[TextIO]:
     finally:
         if partial != path:
             partial.unlink(missing_ok=True)
+
+
+def read_grid(
+    case: str,
+    hvdc: Hvdc,
+    unit_reactance: bool,
+    coordinates: Path | None,
+    encoding: str | None,
+    case_format: str | None,
+) -> "Grid":
+    from simulator.grid.load import load_grid
+
+    return load_grid(
+        case_spec(case),
+        hvdc=hvdc.value,
+        unit_reactance=unit_reactance,
+        coordinates=coordinates,
+        encoding=encoding,
+        format=case_format,
+    )
+
+
+def require_figure(path: Path | None) -> None:
+    if path is not None and path.suffix.lower() not in (".svg", ".pdf", ".png"):
+        raise InputError(f"--plot {path}: unknown type; end the name in .svg, .pdf or .png")
+    if path is not None and not path.parent.is_dir():
+        raise InputError(f"no folder {path.parent} for {path}; create it, or give another path")

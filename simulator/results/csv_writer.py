@@ -28,6 +28,10 @@ def write_csv(file: TextIO, batches: Iterable[Mapping[str, Any]]) -> None:
         writer.writerows(zip(*map(_cells, batch.values()), strict=True))
 
 
+def write_rows(file: TextIO, rows: Iterable[list[Any]]) -> None:
+    csv.writer(file, lineterminator="\n").writerows(map(_cells, rows))
+
+
 def _cells(column: Any) -> list[Any]:
     kind = column.dtype.kind if hasattr(column, "dtype") else "O"
     if kind in "iub":

@@ -1,0 +1,59 @@
+"""``gridcascade inspect``."""
+
+from simulator.cli import options
+from simulator.cli.options import Dispatch, Format, Hvdc
+from simulator.cli.output import show_facts
+
+
+def command(
+    case: options.CaseArgument,
+    dispatch: options.DispatchOption = Dispatch.file,
+    hvdc: options.HvdcOption = Hvdc.fixed,
+    unit_reactance: options.UnitReactanceOption = False,
+    coordinates: options.CoordinatesOption = None,
+    encoding: options.EncodingOption = None,
+    case_format: options.CaseFormatOption = None,
+    format: options.FormatOption = Format.table,
+    plot: options.PlotOption = None,
+) -> None:
+    """A grid's size, loading, bridges, blocks and robustness metrics."""
+    import numpy as np
+
+    from simulator.cascade.capacity import loading, trip_level_mw
+    from simulator.flow.dispatch import operating_point, running_generators
+    from simulator.flow.factors import Factors
+    from simulator.grid.topology import bridge_block_sizes, find_blocks
+
+    options.require_figure(plot)
+    grid = options.read_grid(case, hvdc, unit_reactance, coordinates, encoding, case_format)
+    network, point = grid.network, operating_point(grid, dispatch.value)
+    blocks, sizes = find_blocks(network), bridge_block_sizes(network)
+    rating = grid.lines.rating_mw[:, 0]
+    rated = network.closed & np.isfinite(rating)
+    facts = {
+        "name": grid.name,
+        "buses": grid.n_buses,
+        "lines": grid.n_lines,
+        "lines_in_service": int(grid.energized.sum()),
+        "generators_running": int(running_generators(grid).sum()),
+        "hvdc_links": int(point.link_on.sum()),
+        "islands": network.islands()[0],
+        "demand_mw": float(point.demand_mw.sum()),
+        "dispatch_cost": point.cost,
+        "rated_lines": int(rated.sum()),
+        "highest_loading": float(loading(point.flow_mw, rating).max()) if rated.any() else None,
+        "overloaded_lines": int((np.abs(point.flow_mw) > trip_level_mw(rating, 1e-6)).sum()),
+        "negative_reactances": int((network.susceptance_mw < 0).sum()),
+        "phase_shifters": int((network.closed & (network.shift_rad != 0)).sum()),
+        "bridges": int(blocks.bridges.sum()),
+        "cut_vertices": int(blocks.cut_vertices.sum()),
+        "blocks": blocks.count,
+        "bridge_blocks": len(sizes),
+        "largest_bridge_blocks": sizes[sizes > 1][:10].tolist(),
+    }
+    show_facts(facts | Factors(grid).grid_metrics(), format)
+    if plot is not None:
+        from simulator.report.grid_figures import bridge_blocks
+        from simulator.report.style import draw
+
+        draw(plot, lambda ax: bridge_blocks(ax, grid), (7.0, 6.0))

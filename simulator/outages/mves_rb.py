@@ -1,0 +1,17 @@
+"""Soltan's most vulnerable edge selection, based on resistance."""
+
+import numpy as np
+
+from simulator.flow.resistance import Resistance
+from simulator.outages.attack import Attack, LineSet, top
+from simulator.outages.base import Target
+
+
+class MvesRb(Attack):
+    """The lines with the largest `b * R * |flow|`, R being the resistance between their ends."""
+
+    def choose(self, target: Target) -> LineSet:
+        system, lines = target.system, target.pool()
+        if "share" not in target.cache:
+            target.cache["share"] = Resistance(system.grid.network).share()
+        return top(lines, (target.cache["share"] * np.abs(system.point.flow_mw))[lines], self.k)
