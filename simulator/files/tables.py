@@ -7,6 +7,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -182,23 +183,22 @@ def read_table(path: str | Path, layout: Layout, encoding: str | None = None) ->
 
 
 def _wanted(groups: Sequence[Sequence[str]]) -> str:
-    return "it needs a header row with " + " and ".join(" or ".join(group) for group in groups)
+    return "it needs a header row with " + ", and ".join(" or ".join(group) for group in groups)
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    # Text never holds a NUL, so one at the end shows whether a quote took in the rest of the file.
+    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=delimiter, skipinitialspace=True)
     line = 1
-    try:
+    with suppress(csv.Error):
         for row in reader:
-            # A quote that is never closed takes in the rows below it.
-            if any(cell.count("\n") and cell.count(delimiter) >= 2 for cell in row[-1:]) and (
-                text.count('"') % 2
-            ):
-                raise csv.Error
+            if row == ["\0"]:
+                return
+            if row and row[-1].endswith("\0"):
+                break
             yield line, row
             line = reader.line_num + 1
-    except csv.Error:
-        yield line, [BadCell("a quote is not closed, or a cell is far too long; mend the row")]
+    yield line, [BadCell("a quote is not closed, or a cell is far too long; mend the row")]
 
 
 def _filled(rows: Iterator[Row]) -> Iterator[Row]:
@@ -224,6 +224,8 @@ def _table(source: str, head: Row, records: list[Row], layout: Layout, delimiter
     for line, row in records:
         if delimiter and isinstance(row[0], BadCell):
             raise InputError(f"{source}:{line}: {row[0]}")
+        if re.fullmatch(r"(grand )?totals?:?|sum:?", row[0].lower()):
+            raise InputError(f"{source}:{line}: this looks like a row of totals; remove it")
         row += [""] * (len(header) - len(row))
         if stray := [cell for cell in (*(row[at] for at in unnamed), *row[len(header) :]) if cell]:
             raise InputError(

@@ -21,7 +21,12 @@ def from_graph(graph: Any) -> Reading:
     for node, data in graph.nodes(data=True):
         pos = data.get("pos")
         xy = {"x": pos[0], "y": pos[1]} if pos is not None and np.size(pos) == 2 else {}
-        nodes.append(xy | _columns(data, BUSES, unread, f"{name}: node {node!r}") | {"bus": node})
+        nodes.append(
+            {"in_service": 1}
+            | xy
+            | _columns(data, BUSES, unread, f"{name}: node {node!r}")
+            | {"bus": node}
+        )
     edges = [
         _columns(data, LINES, unread, f"{name}: edge {a!r}-{b!r}") | {"from_bus": a, "to_bus": b}
         for a, b, data in graph.edges(data=True)

@@ -37,6 +37,7 @@ _INDICES = {
         "PW_LINEAR POLYNOMIAL MODEL STARTUP SHUTDOWN NCOST COST", 1, 2, 1, 2, 3, 4, 5
     ),
 }
+_RUN_CODE = ("eval", "evalc", "evalin")
 _HARMLESS = ("disp", "display", "fprintf", "warning", "clc", "close", "format", "addpath")
 
 
@@ -97,6 +98,8 @@ class Script:
 
     def assign(self, statement: Statement) -> None:
         target, node, workspace = statement.target, statement.value, self.workspace
+        if node[0] == "index" and node[1] in [("name", name) for name in _RUN_CODE]:
+            raise Unreadable(f"{node[1][1]!r} is not evaluated, and may change the case")
         if target[0] == "matrix":
             return self.assign_several(statement)
         name = dotted_name(target[1] if target[0] == "index" else target)

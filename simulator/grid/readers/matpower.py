@@ -1,6 +1,9 @@
 """MATPOWER case files: ``.m`` text and ``.mat`` binaries."""
 
 import io
+import pickle
+import subprocess
+import sys
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -14,6 +17,11 @@ from simulator.grid.readers.matlab_script import Script
 from simulator.grid.readers.matlab_syntax import Unreadable, blank_block_comments
 from simulator.grid.readers.matrices import FIELDS, from_matrices
 from simulator.grid.readers.reading import Reading
+
+_LOADMAT = (
+    "import io, pickle, sys, scipy.io; "
+    "pickle.dump(scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read())), sys.stdout.buffer)"
+)
 
 
 def read_m(path: Path, encoding: str | None) -> Reading:
@@ -83,11 +91,15 @@ def read_mat(path: Path, encoding: str | None) -> Reading:
 
 
 def _version_5(data: bytes, path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat
-
     _check_unpacked_size(data, path)
+    # A damaged file can crash scipy's compiled reader, so it gets a process of its own.
+    child = subprocess.run([sys.executable, "-P", "-c", _LOADMAT], input=data, capture_output=True)
+    if child.returncode:
+        raise ValueError(
+            child.stderr.decode(errors="replace").strip().rpartition("\n")[2] or "damaged"
+        )
     variables = {}
-    for name, value in loadmat(io.BytesIO(data)).items():
+    for name, value in pickle.loads(child.stdout).items():
         fields = value.dtype.names if isinstance(value, np.ndarray) else None
         if not fields:
             variables[name] = value

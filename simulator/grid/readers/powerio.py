@@ -26,12 +26,18 @@ _LOSSES = re.compile(
     r"SOURCE_MALFORMED|RECORD_TRUNCATED|VALUE_UNSUPPORTED|PSLF.RECORD_DROPPED|INSUFFICIENT"
 )
 """Codes that mean part of the network is lost or altered."""
+_UNREAD_EQUIPMENT = re.compile(
+    r"[0-9]+ (EnergySource|AsynchronousMachine|PowerElectronicsConnection|ExternalNetworkInjection"
+    r"|SeriesCompensator|EquivalentBranch|StationSupply) object"
+)
+"""CGMES classes that carry power, should powerio leave their objects out."""
 _UNREAD_DC = re.compile(r"PSS/E .*(VOLTAGE SOURCE|VSC|MULTI-TERMINAL).* section")
 _NO_BEARING = re.compile(
     r"PSS/E (ZONE|OWNER|INTER-AREA TRANSFER|MULTI-SECTION LINE) section|ratedS|solvedSectionCount"
     r"|extension element `(cgmes|coordinatedReactive|baseVoltageMapping)|normalizes ratedU"
-    r"|^FullModel|are retained, and fresh|BaseFrequency|state no electrical value|affine loss"
-    r"|no field of the balanced calculation view holds|uses the connected voltage levels"
+    r"|^FullModel|are retained, and fresh|BaseFrequency|affine loss|uses the connected voltage"
+    r"|Region object|`\w+\.(Region|nomU|neutralU|highStep|tculControlMode|discrete|direction)`"
+    r"|`\w+\.(normalSections|BaseVoltage|enabled)` value|solver initial values"
 )
 """Messages about data that no DC flow uses."""
 
@@ -93,7 +99,7 @@ def _network(module: Any, case: Builder) -> Record:
         if len(value) > 1:
             case.notices.append(f"only the first of its {len(value)} states is read")
         value = value[next(iter(value))] if isinstance(value, powerio.ScenarioSet) else value[0]
-    value = getattr(getattr(value, "instance", value), "network", value)
+    value = getattr(value, "network", value)  # of a problem or a solution
     if not isinstance(value, powerio.BalancedNetwork):
         raise case.error(
             f"holds a {type(value).__name__}, not a transmission grid; give a balanced network"
@@ -115,6 +121,11 @@ def _report(diagnostics: list[Any], case: Builder) -> None:
     for found in diagnostics:
         if found.severity == "error" or _LOSSES.search(found.code):
             raise case.error(f"{found.message}; mend it, or export the case in another format")
+        if "RECORD_UNMAPPED" in found.code and (lost := _UNREAD_EQUIPMENT.match(found.message)):
+            raise case.error(
+                f"{lost[0]}(s) cannot be read, and they carry power; convert the case to XIIDM or "
+                "MATPOWER, for example with PowSyBl"
+            )
         if unread := _UNREAD_DC.search(found.message):
             case.unread_hvdc = f"a {unread[0]}"
         elif not _NO_BEARING.search(found.message):
@@ -151,6 +162,8 @@ def _buses(data: Record, case: Builder) -> None:
         )
         if bus["kind"] == "REF":
             case.reference(bus["id"])
+            if data.get("source_format") == "cgmes":  # powerio picks one unasked if none is marked
+                case.notices.append(f"bus {name} is taken as the reference")
 
 
 def _ratings(record: Record, kv: float) -> list[float]:

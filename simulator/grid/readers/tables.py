@@ -1,12 +1,11 @@
 """A grid as two plain tables, ``buses`` and ``lines``, and tables of bus coordinates."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError, some
 from simulator.files.numbers import to_whole
 from simulator.files.tables import Layout, Table, read_table
@@ -39,7 +38,7 @@ LINES = Layout(
         "from_bus": ("from", "fbus", "f_bus"),
         "to_bus": ("to", "tbus", "t_bus"),
         "reactance_pu": ("reactance", "x", "x_pu"),
-        "rating_mw": ("rating", "rating_a_mw", "rate_a", "ratea", "capacity", "capacity_mw"),
+        "rating_mw": ("rating", "rating_mva", "rate_a", "ratea", "capacity", "capacity_mw"),
         "rating_b_mw": ("rate_b", "rateb"),
         "rating_c_mw": ("rate_c", "ratec"),
         "tap": ("ratio",),
@@ -130,12 +129,27 @@ def from_tables(buses: Table, lines: Table, name: str) -> Reading:
         notices=tuple(notices),
     )
 
+    _refuse_remarks(buses, grid)
+
     def place(table: str, row: int) -> str:
         if table == "branch":
             return lines.place(row)
         return buses.place(row if table == "bus" else int(generators.bus[row]))
 
     return Reading(grid, buses.source, place)
+
+
+def _refuse_remarks(buses: Table, grid: Grid) -> None:
+    """A remark under the table would pass for the name of a bus."""
+    if not grid.buses.name:
+        return
+    alone = np.setdiff1d(np.arange(len(buses)), np.r_[grid.lines.from_bus, grid.lines.to_bus])
+    for row in alone.tolist():
+        if sum(bool(cells[row]) for cells in buses.cells.values()) == 1:
+            raise InputError(
+                f"{buses.place(row)}: {grid.buses.name[row][:40]!r} has no values and no line; "
+                "remove the row or, if it is a bus, give it a load_mw of 0"
+            )
 
 
 def _identify(buses: Table) -> tuple[Ints, tuple[str, ...], BusIndex]:
@@ -146,8 +160,6 @@ def _identify(buses: Table) -> tuple[Ints, tuple[str, ...], BusIndex]:
     numbered = len(numbers) == len(labels)
     first: dict[int | str, int] = {}
     for row, label in enumerate(labels):
-        if re.fullmatch(r"(grand )?totals?:?|sum:?", label.lower()):
-            raise buses.error(row, column, f"{label!r} looks like a row of totals; remove it")
         if (above := first.setdefault(numbers[row] if numbered else label, row)) != row:
             raise buses.error(
                 row,
@@ -171,7 +183,7 @@ def _find(table: Table, column: str, index: BusIndex) -> Ints:
     return found
 
 
-def _generators(buses: Table, reference: np.ndarray) -> Generators:
+def _generators(buses: Table, reference: Bools) -> Generators:
     """A generator at each bus that has an output or a maximum, or is a reference."""
     output = buses.numbers("generation_mw", 0.0)
     most = buses.numbers("max_mw", np.nan, unlimited=True)
