@@ -1,0 +1,57 @@
+from dataclasses import replace
+
+import pytest
+
+from simulator.errors import InputError
+from simulator.grid.load import load_grid
+from simulator.grid.names import find_bus, find_generator, find_line
+from tests.grids import make_grid
+
+
+@pytest.fixture(scope="module")
+def grid():
+    return load_grid("case118")
+
+
+@pytest.mark.parametrize(
+    ("name", "number"),
+    [(54, 54), (" 54 ", 54), ("54.0", 54), ("30-38", 54), ("38 \u2013 30", 54), ("49-54#2", 76)],
+)
+def test_line_is_found_by_number_or_by_its_buses(grid, name, number):
+    assert find_line(grid, name) == number - 1
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        (190, "^no line 190; this grid has lines 1-186$"),
+        (0, "no line 0;"),
+        (-1, "no line -1;"),
+        (True, "give a number from 1 to 186"),
+        ("1.5", "give a number from 1 to 186"),
+        ("49-54", r"49-54#1 \(line 75\), 49-54#2 \(line 76\)"),
+        ("49-54#3", "no line 49-54#3"),
+        ("1-118", r"the lines at bus 1 are: 1 \(1-2\), 2 \(1-3\)"),
+        ("1-500", "no bus 500; this grid has buses 1-118"),
+    ],
+)
+def test_unknown_line_is_refused_with_the_choices(grid, name, message):
+    with pytest.raises(InputError, match=message):
+        find_line(grid, name)
+
+
+def test_bus_and_generator_are_found_by_their_numbers(grid):
+    assert (find_bus(grid, 30), find_generator(grid, "54")) == (29, 53)
+    with pytest.raises(InputError, match="no generator 55; this grid has generators 1-54"):
+        find_generator(grid, 55)
+
+
+def test_names_may_hold_hyphens_spaces_and_hashes():
+    grid = make_grid([(1, 2, 1, 0), (3, 4, 1, 0), (1, 5, 1, 0)], [0, 1, 1, 1, 1], [(1, 4)])
+    grid = replace(grid, buses=replace(grid.buses, name=("A-B", "C", "A", "B-C", "Old Mill #2")))
+    assert find_line(grid, "C-A-B") == 0
+    assert find_line(grid, "a-b-old_mill_#2") == 2
+    with pytest.raises(InputError, match="more than one pair"):
+        find_line(grid, "A-B-C")
+    with pytest.raises(InputError, match="no bus 2"):
+        find_bus(grid, 2)
