@@ -8,10 +8,11 @@ import time
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import Bounds, LinearConstraint
 
 from simulator.arrays import Floats, Ints
 from simulator.cascade.capacity import MARGIN_MW
+from simulator.partition.highs import solve
 from simulator.partition.selection import CONGESTED, TIE, Selection, TreeFlows, ranking
 
 
@@ -93,7 +94,7 @@ class _Program:
             for side in (1, 2)
         )
         sizes = [c, c, c, e]
-        result = milp(
+        result = solve(
             np.repeat([0, 0, 0, 1], sizes),
             constraints=LinearConstraint(sparse.block_array([row[0] for row in rows]), low, high),
             integrality=np.repeat([1, 0, 0, count_lines], sizes),

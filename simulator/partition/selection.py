@@ -109,15 +109,14 @@ class TreeFlows(ReducedGraph):
 
 
 def score(loadings: Floats) -> Floats:
-    """For each row: its congestion, its congested lines, and its sum of squared loadings."""
-    return np.column_stack([loadings.max(1), (loadings > CONGESTED).sum(1), (loadings**2).sum(1)])
+    """For each row: its congestion, and its number of congested lines."""
+    return np.column_stack([loadings.max(1), (loadings > CONGESTED).sum(1)])
 
 
 def ranking(scores: Floats) -> Ints:
-    """Rows from best to worst. Each column of :func:`score` breaks the ties of the one before."""
+    """Rows from best to worst. Ties go to fewer congested lines, and then to the earlier row."""
     least = scores[:, 0].min()
-    congestion = np.where(scores[:, 0] <= least * (1 + TIE), least, scores[:, 0])
-    return np.lexsort((scores[:, 2].astype(np.float32), scores[:, 1], congestion))
+    return np.lexsort((scores[:, 1], np.maximum(scores[:, 0], least * (1 + TIE))))
 
 
 def enumerate_trees(problem: TreeFlows, keep: int = 1) -> Selection:
