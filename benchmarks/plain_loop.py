@@ -51,7 +51,9 @@ class PlainLoop:
         network, n = self.network, self.network.n_buses
         tail, head = network.tail[lines], network.head[lines]
         b, shift = network.susceptance_mw[lines], network.shift_rad[lines]
-        injection = supply - demand + np.bincount(tail, b * shift, n) - np.bincount(head, b * shift, n)
+        injection = (
+            supply - demand + np.bincount(tail, b * shift, n) - np.bincount(head, b * shift, n)
+        )
         index, size = np.cumsum(free) - 1, int(free.sum())
         rows = np.concatenate([tail, head, tail, head])
         columns = np.concatenate([tail, head, head, tail])

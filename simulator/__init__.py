@@ -16,6 +16,7 @@ _HOMES = {
     "open_results": "results.reader",
     "partition_grid": "partition.whole",
     "Factors": "flow.factors",
+    "write_report": "report.page",
     "Policy": "cascade.policy",
     "Open": "cascade.policy",
     "Redispatch": "cascade.policy",
@@ -23,10 +24,12 @@ _HOMES = {
     "Outages": "outages.base",
 }
 
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, "figures"]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return import_module("simulator.report.figures")
     if name not in _HOMES:
         raise AttributeError(f"module 'simulator' has no attribute {name!r}")
     return getattr(import_module(f"simulator.{_HOMES[name]}"), name)

@@ -38,7 +38,12 @@ def spread_over_links(s: Any) -> None:
 def label_islands(s: Any, columns: Ints) -> Ints:
     """Sum supply and demand up the elimination tree, and hand labels down it. Returns roots."""
     parent, island, root = s.parent, s.island, s.root
-    supply, demand, supply_below, demand_below = s.supply, s.demand, s.totals[SUPPLY], s.totals[DEMAND]
+    supply, demand, supply_below, demand_below = (
+        s.supply,
+        s.demand,
+        s.totals[SUPPLY],
+        s.totals[DEMAND],
+    )
     n_roots = np.uint64(0)
     for k in columns:
         up = parent[k]
@@ -122,7 +127,11 @@ def _stop_links(s: Any, roots: Ints, units: Ints) -> None:
                 if not s.link_on[link] or s.mark[root] != REBALANCE:
                     continue
                 reach, imports = totals[REACH, root], totals[IMPORT, root]
-                if reach <= 0 or totals[DEMAND, root] <= imports or reach + imports < -LINK_SLACK_MW:
+                if (
+                    reach <= 0
+                    or totals[DEMAND, root] <= imports
+                    or reach + imports < -LINK_SLACK_MW
+                ):
                     s.link_on[link] = False
                     s.fixed[s.link_from[link]] += s.link_withdrawal[link]
                     s.fixed[s.link_to[link]] -= s.link_injection[link]
@@ -132,7 +141,13 @@ def _stop_links(s: Any, roots: Ints, units: Ints) -> None:
 @kernel
 def _participate(s: Any, roots: Ints, units: Ints) -> None:
     """Share each island's mismatch among its units. One that hits its limit leaves the list."""
-    totals, island, column, unit_mw, share = s.totals, s.island, s.unit_column, s.unit_mw, s.unit_share
+    totals, island, column, unit_mw, share = (
+        s.totals,
+        s.island,
+        s.unit_column,
+        s.unit_mw,
+        s.unit_share,
+    )
     unit_min, unit_max, moved, supply = s.unit_min, s.unit_max, s.moved, s.supply
     for root in roots:
         short = _mismatch(totals[SUPPLY, root], totals[DEMAND, root], totals[IMPORT, root])

@@ -70,8 +70,20 @@ def trip(s: Any, lines: Ints) -> tuple[int, int, float]:
 @kernel
 def switch(s: Any, lines: Ints, close: bool) -> None:
     """Open or close lines, and mark their columns, blocks and islands."""
-    slots, owner, flow, weight, capacity, shift = s.slot, s.owner, s.flow, s.weight, s.capacity, s.shift
-    history_line, history_loading, closed, dirty = s.history_line, s.history_loading, s.closed, s.dirty
+    slots, owner, flow, weight, capacity, shift = (
+        s.slot,
+        s.owner,
+        s.flow,
+        s.weight,
+        s.capacity,
+        s.shift,
+    )
+    history_line, history_loading, closed, dirty = (
+        s.history_line,
+        s.history_loading,
+        s.closed,
+        s.dirty,
+    )
     mark, island, block_of, block_mark, touched = s.mark, s.island, s.block, s.block_mark, s.touched
     n_history, n_touched = np.uint64(s.count[HISTORY]), np.uint64(s.count[TOUCHED])
     for signed_line in lines:
@@ -164,7 +176,10 @@ def _forward_in_islands(s: Any, columns: Ints) -> None:
     n, one = np.uint64(len(island)), np.uint64(1)
     for column in columns:
         k = np.uint64(column)
-        supplied, demanded = supply[k] * supply_factor[island[k]], demand[k] * demand_factor[island[k]]
+        supplied, demanded = (
+            supply[k] * supply_factor[island[k]],
+            demand[k] * demand_factor[island[k]],
+        )
         supply[k], demand[k] = supplied, demanded
         net = supplied - demanded + fixed[k] + work[n + k]
         block_mark[block[k]] |= net != injection[k]

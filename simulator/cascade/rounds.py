@@ -85,7 +85,10 @@ class Cascade:
             lines, cut_mw = self._lose_equipment(outage, lines)
         if len(self.held):
             self.failed_lines += int(np.isin(self.held, lines).sum())
-            self.held, self.standby = np.setdiff1d(self.held, lines), np.setdiff1d(self.standby, lines)
+            self.held, self.standby = (
+                np.setdiff1d(self.held, lines),
+                np.setdiff1d(self.standby, lines),
+            )
         self._fail(lines[solver.closed()[lines]], OUTAGE, cut_mw)
         self.review()
 
@@ -126,7 +129,9 @@ class Cascade:
         network = self.solver.model.network
         exposed = np.zeros(network.n_buses, np.bool_)
         exposed[network.tail[self.just_failed]] = exposed[network.head[self.just_failed]] = True
-        lines = np.flatnonzero((exposed[network.tail] | exposed[network.head]) & self.solver.closed())
+        lines = np.flatnonzero(
+            (exposed[network.tail] | exposed[network.head]) & self.solver.closed()
+        )
         return lines[self.uniforms("hidden", lines) < self._hidden_failure]
 
     def _on_trip(self, event: Event) -> None:
@@ -156,7 +161,10 @@ class Cascade:
         closed[failing] = False
         closing = lines_to_reclose(model.network, closed, self.standby, model.system.capacity_mw)
         self.solver.close(closing)
-        self.held, self.standby = np.setdiff1d(self.held, closing), np.setdiff1d(self.standby, closing)
+        self.held, self.standby = (
+            np.setdiff1d(self.held, closing),
+            np.setdiff1d(self.standby, closing),
+        )
         self.reclosed = np.union1d(self.reclosed, closing)
         return closing
 

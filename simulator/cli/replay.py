@@ -30,7 +30,7 @@ def command(
 
     store = Store(results)
     point, policy = store.select(point, policy)
-    run, grid = store.find(point, trial, policy), store.grid(point)
+    run, grid = store.collect(point, [trial], "steps", "events")[trial, policy], store.grid(point)
     row = {name: values[0] for name, values in runs_table(store.header, run, store.grid).items()}
     sweep = store.header.points[point].sweep
     where = f", sweep point {point} ({describe_point(sweep)})" if sweep else ""

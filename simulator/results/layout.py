@@ -73,7 +73,7 @@ def slice_chunk(chunk: Chunk, start: int, stop: int) -> Chunk:
         if table != "runs":
             counts = chunk["runs"][f"n_{table}"]
             first, last = int(counts[:start].sum()), int(counts[:stop].sum())
-        sliced[table] = {name: values[first:last] for name, values in columns.items()}
+        sliced[table] = {name: values[first:last].copy() for name, values in columns.items()}
     return sliced
 
 

@@ -16,7 +16,12 @@ _TRIPS = (Cause.OVERLOAD, Cause.HIDDEN)
 
 
 def rank_lines(
-    header: Header, chunks: Iterable[Chunk], grid: Callable[[int], Grid], loss_share: float
+    header: Header,
+    chunks: Iterable[Chunk],
+    grid: Callable[[int], Grid],
+    loss_share: float,
+    only_point: int | None,
+    only_policy: str | None,
 ) -> list[Row]:
     """A row for each line that took part in a large cascade, most often first.
 
@@ -30,6 +35,11 @@ def rank_lines(
         large = is_large(runs["yield"], loss_share)
         tripped = np.repeat(np.isin(steps["cause"], _TRIPS), steps["n_events"])
         for point, policy, rows in by_group(runs):
+            if only_point not in (None, point) or only_policy not in (
+                None,
+                header.policies[policy],
+            ):
+                continue
             size, key = grid(point).n_lines + 1, (point, policy)
             rows &= runs["n_failures"] == 0
             began = np.repeat(rows, runs["n_outages"]) & (outages["element"] == LINE)

@@ -12,7 +12,7 @@ from simulator.errors import InputError, some, suggest
 from simulator.grid.model import Grid
 from simulator.results import analysis, export, hdf5, journal, lines
 from simulator.results.analysis import Group, Row
-from simulator.results.layout import CHILDREN, TABLES, Chunk, Columns, columns_of, slice_chunk
+from simulator.results.layout import TABLES, Chunk, Columns, columns_of, slice_chunk
 
 if TYPE_CHECKING:
     from simulator.cascade.system import System
@@ -76,17 +76,24 @@ class Store:
             raise InputError(f"no policy {policy!r} in this study; {suggest(policy, names)}")
         return point or 0, names[0] if policy is None else policy
 
-    def find(self, point: int, trial: int, policy: str, tables: Sequence[str] = CHILDREN) -> Chunk:
-        """One run."""
-        index, last = self.header.policies.index(policy), -1
-        for chunk in self.chunks(*tables):
+    def collect(self, point: int, trials: list[int], *tables: str) -> dict[tuple[int, str], Chunk]:
+        """The runs of these trials, by trial and policy, with their outages and these tables."""
+        done = max((len(group.yields) for group in self.groups if group.point == point), default=0)
+        for trial in trials:
+            if not 0 <= trial < done:
+                held = f"trials 0-{done - 1}" if done else "no finished trial there"
+                raise InputError(f"no trial {trial}; {self.path} has {held}")
+        found: dict[tuple[int, str], Chunk] = {}
+        for chunk in self.chunks("outages", "failures", *tables):
             runs = chunk["runs"]
-            here = (runs["point"] == point) & (runs["policy"] == index)
-            last = int(runs["trial"][here].max(initial=last))
-            for row in np.flatnonzero(here & (runs["trial"] == trial)).tolist():
-                return slice_chunk(chunk, row, row + 1)
-        held = f"trials 0-{last}" if last >= 0 else "no finished trial there"
-        raise InputError(f"no trial {trial}; {self.path} has {held}")
+            for row in np.flatnonzero(
+                (runs["point"] == point) & np.isin(runs["trial"], trials)
+            ).tolist():
+                key = int(runs["trial"][row]), self.header.policies[runs["policy"][row]]
+                found[key] = slice_chunk(chunk, row, row + 1)
+            if len(found) == len(trials) * len(self.header.points[point].policies):
+                break
+        return found
 
     def failures(self, most: int = 3) -> list[str]:
         """How many runs failed for each reason, with the first of them."""
@@ -114,6 +121,7 @@ class Results:
 
     def __init__(self, store: Store) -> None:
         self._store = store
+        self._summaries: dict[tuple[float, float], list[Row]] = {}
 
     def __repr__(self) -> str:
         return f"<Results {self.path}{'' if self.complete else ', unfinished'}>"
@@ -139,6 +147,15 @@ class Results:
     @property
     def versions(self) -> dict[str, str]:
         return self._store.header.versions
+
+    @property
+    def points(self) -> list[dict[str, Any]]:
+        """The swept values at each sweep point. A study without a sweep has one, empty."""
+        return [dict(point.sweep) for point in self._store.header.points]
+
+    @property
+    def policies(self) -> list[str]:
+        return list(self._store.header.policies)
 
     @property
     def failed(self) -> int:
@@ -189,7 +206,9 @@ class Results:
         """Yield, risk and the paired gain over ``none``, for each sweep point and policy."""
         _require_share("loss share", loss_share)
         _require_share("risk level", risk_level)
-        return [analysis.summary_row(g, loss_share, risk_level) for g in self._store.groups]
+        if (key := (loss_share, risk_level)) not in self._summaries:
+            self._summaries[key] = [analysis.summary_row(g, *key) for g in self._store.groups]
+        return [dict(row) for row in self._summaries[key]]
 
     def exceedance(self, points: int = 60) -> list[Row]:
         """The chance of losing at least ``lost_mw``, with a pointwise 95% band."""
@@ -200,12 +219,15 @@ class Results:
         """The mean demand lost to the outage, to overloads, to hidden failures and to the policy."""
         return [analysis.cause_row(group) for group in self._store.groups]
 
-    def lines(self, loss_share: float = 0.1) -> list[Row]:
+    def lines(
+        self, loss_share: float = 0.1, *, policy: str | None = None, point: int | None = None
+    ) -> list[Row]:
         """Lines by how often they start and carry cascades that lose over ``loss_share``."""
         _require_share("loss share", loss_share)
         store = self._store
+        store.select(point, None if point is None and policy in self.policies else policy)
         chunks = store.chunks("outages", "steps", "events")
-        rows = lines.rank_lines(store.header, chunks, store.grid, loss_share)
+        rows = lines.rank_lines(store.header, chunks, store.grid, loss_share, point, policy)
         return rows if store.has_events else [row | {"carried": None} for row in rows]
 
     def influence_graph(self, policy: str | None = None, point: int = 0, min_count: int = 1) -> Any:

@@ -1,0 +1,144 @@
+"""The report: one self-contained HTML page, and its figures as files."""
+
+import base64
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import yaml
+
+from simulator.errors import InputError, suggest
+from simulator.report import findings
+from simulator.report.charts import Chart, choose_charts
+from simulator.report.positions import has_coordinates
+from simulator.report.replays import replay_data
+from simulator.report.style import policy_color, render
+from simulator.results.csv_writer import printable
+from simulator.results.reader import Results, Store, describe_point
+
+_MAX_ROWS, _MAX_LINES = 1000, 200
+_FORMATS = ("svg", "pdf", "png")
+
+PathLike = str | os.PathLike[str]
+
+
+def write_report(
+    results: Results | PathLike,
+    output: PathLike | None = None,
+    *,
+    figures: PathLike | None = None,
+    figure_format: str = "svg",
+    point: int | None = None,
+    loss_share: float = 0.1,
+) -> Path:
+    """Write the page, by default beside the results, and return its path.
+
+    ``figures`` is a folder that gets each figure too. ``point`` is the sweep point to show in
+    detail; by default, the one with the lowest mean yield.
+    """
+    store = Store(results.path if isinstance(results, Results) else Path(results))
+    path = store.path.with_suffix(".html") if output is None else Path(output)
+    if path.resolve() == store.path.resolve() or path.suffix == ".h5":
+        raise InputError(f"{path} is a results file; give the report a name that ends in .html")
+    if figure_format not in _FORMATS:
+        raise InputError(
+            f"unknown figure format {figure_format!r}; {suggest(figure_format, _FORMATS)}"
+        )
+    context, charts = _gather(store, point, loss_share)
+    images = [
+        (chart, base64.b64encode(render(chart.paint, chart.size, "svg")).decode())
+        for chart in charts
+    ]
+    page = _environment().get_template("page.html").render(context, images=images)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(page, encoding="utf-8")
+    if figures is not None:
+        Path(figures).mkdir(parents=True, exist_ok=True)
+        for chart in charts:
+            picture = render(chart.paint, chart.size, figure_format)
+            Path(figures, f"{chart.name}.{figure_format}").write_bytes(picture)
+    return path
+
+
+def _gather(
+    store: Store, point: int | None, loss_share: float
+) -> tuple[dict[str, Any], list[Chart]]:
+    results, header = Results(store), store.header
+    rows = results.summary(loss_share)
+    by_point: dict[int, list[Any]] = {}
+    for group in store.groups:
+        by_point.setdefault(group.point, []).append(group)
+    means = {
+        index: float(np.nanmean(baseline.yields))
+        for index, groups in by_point.items()
+        if (baseline := findings.baseline_of(groups)).ok.any()
+    }
+    focus = store.select(
+        min(means, key=means.__getitem__, default=0) if point is None else point, None
+    )[0]
+    groups, system = by_point.get(focus, []), store.system(focus)
+    here = [row for row, group in zip(rows, store.groups, strict=True) if group.point == focus]
+    context: dict[str, Any] = {
+        "header": header,
+        "grid": system.grid,
+        "demand": findings.mw(system.point.demand_mw.sum()),
+        "run": findings.what_was_run(header.points[focus], len(groups[0].yields) if groups else 0),
+        "done": sum(len(group.yields) for group in store.groups),
+        "planned": sum(p.trials * len(p.policies) for p in header.points),
+        "complete": store.complete,
+        "failures": store.failures() if results.failed else [],
+        "overloaded_before": [row for row in here if row["overloaded_before"]],
+        "focus": describe_point(header.points[focus].sweep) if len(header.points) > 1 else "",
+        "focus_chosen": point is not None,
+        "yield_range": (min(means.values()), max(means.values())) if means else None,
+        "rows": here,
+        "all_rows": rows[:_MAX_ROWS] if len(header.points) > 1 else [],
+        "rows_left_out": max(len(rows) - _MAX_ROWS, 0),
+        "sweep_keys": list(header.points[0].sweep),
+        "loss_percent": f"{100 * loss_share:g}%",
+        "colors": {name: policy_color(header.policies, name) for name in header.policies},
+        "scenario": yaml.safe_dump(
+            header.scenario, sort_keys=False, default_flow_style=None, allow_unicode=True
+        ),
+        "resolved": yaml.safe_dump(
+            header.points[focus].scenario, sort_keys=False, allow_unicode=True
+        ),
+        "seed": header.points[focus].scenario["seed"],
+        "has_events": store.has_events,
+        "has_coordinates": has_coordinates(system.grid),
+    }
+    lines = []
+    if groups:
+        baseline = findings.baseline_of(groups)
+        lines = results.lines(loss_share, policy=baseline.policy, point=focus)
+        by_carried = sorted(lines, key=lambda row: -(row["carried"] or 0))[: _MAX_LINES // 2]
+        kept = {row["line"] for row in (*lines[: _MAX_LINES // 2], *by_carried)}
+        replay, notes = replay_data(store, focus, groups)
+        context |= {
+            "baseline": baseline.policy,
+            "headline": findings.headline(baseline, loss_share),
+            "comparisons": findings.comparisons(groups),
+            "lines": [row for row in lines if row["line"] in kept],
+            "lines_left_out": len(lines) - len(kept),
+            "replay": replay,
+            "replay_notes": notes,
+        }
+    return context, list(choose_charts(results, focus, here, lines))
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("simulator.report"),
+        autoescape=True,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["number"] = lambda value, form: (
+        "\u2013" if math.isnan(value) else format(value, form)
+    )
+    environment.filters["printable"] = lambda value: printable(str(value))
+    environment.tests["finite"] = math.isfinite
+    return environment

@@ -1,0 +1,145 @@
+"""The worst cascades as data for the page's replay."""
+
+import base64
+import zlib
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.cascade.events import Cause
+from simulator.errors import InputError
+from simulator.grid.model import Grid
+from simulator.report.findings import baseline_of, mw, plural
+from simulator.report.positions import bus_positions
+from simulator.results.analysis import Group
+from simulator.results.export import runs_table
+from simulator.results.reader import Store
+from simulator.study.replay import Frame, Replay, Replayer
+
+MAX_TRIALS, MAX_FRAMES, MAX_BYTES = 5, 60, 4_000_000
+
+# A line's byte is its loading in percent, up to 200, or one of these. replay.js has the same.
+ABSENT, FAILED, JUST_FAILED, SWITCHED = range(250, 254)
+# A bus's byte is these flags, plus four times its island's colour.
+DEAD, RESOLVED = 1, 2
+
+
+def _packed(*arrays: Array) -> str:
+    return base64.b64encode(zlib.compress(b"".join(array.tobytes() for array in arrays))).decode()
+
+
+def replay_data(
+    store: Store, point: int, groups: list[Group]
+) -> tuple[dict[str, Any] | None, list[str]]:
+    """The data, or None if nothing happened in any trial, and notes on what had to be left out."""
+    grid, baseline = store.grid(point), baseline_of(groups)
+    if not any(group.sums["rounds"] or (group.lost_mw > 1e-6).any() for group in groups):
+        return None, []
+    notes: dict[str, None] = {}
+    replayers = {}
+    for group in groups:
+        try:
+            replayers[group.policy] = Replayer(store, point, group.policy)
+        except InputError as error:
+            notes[f"No replay under {group.policy}: {error}"] = None
+    # The first trial gets room under every policy; more are added while the page stays small.
+    n_frames = int(
+        np.clip(6 * MAX_BYTES // (grid.n_lines + grid.n_buses) // len(groups), 3, MAX_FRAMES)
+    )
+    worst = np.argsort(baseline.yields, kind="stable")[
+        : min(4 * MAX_TRIALS, int(baseline.ok.sum()))
+    ]
+    runs = store.collect(point, worst.tolist())
+    trials: list[dict[str, Any]] = []
+    size = 0
+    for trial in worst.tolist():
+        shown: dict[str, Any] = {}
+        outage = ""
+        for policy, replayer in replayers.items():
+            run = runs[trial, policy]
+            row = {k: v.tolist()[0] for k, v in runs_table(store.header, run, store.grid).items()}
+            outage = _outage_text(row)
+            if any(outage == earlier["outage"] for earlier in trials):
+                break
+            try:
+                shown[policy] = _run(grid, replayer.replay(run, n_frames), row)
+            except InputError as error:
+                notes[f"No replay under {policy}: {error}"] = None
+        size += sum(len(run["states"]) for run in shown.values())
+        if trials and (size > MAX_BYTES or len(trials) == MAX_TRIALS):
+            break
+        if shown:
+            trials.append({"trial": trial, "outage": outage, "runs": list(shown.items())})
+    if not trials:
+        return None, list(notes)
+    ends = np.r_[grid.lines.from_bus, grid.lines.to_bus].astype("<u4")
+    xy = (bus_positions(grid) * 65535).round().astype("<u2")
+    drawing = {"buses": grid.n_buses, "lines": grid.n_lines, "geometry": _packed(ends, xy)}
+    return drawing | {"trials": trials}, list(notes)
+
+
+def _outage_text(row: dict[str, Any]) -> str:
+    columns = {"outage": "lines", "outage_buses": "buses", "outage_generators": "generators"}
+    parts = [f"{noun} {row[column]}" for column, noun in columns.items() if row[column]]
+    return "; ".join(parts) or "no outage"
+
+
+def _run(grid: Grid, replay: Replay, row: dict[str, Any]) -> dict[str, Any]:
+    state = np.where(grid.energized, 0, ABSENT).astype(np.uint8)
+    causes = np.repeat(
+        [step[2] for step in replay.steps], [step[3] for step in replay.steps]
+    ).astype(int)
+    ends = np.cumsum([0, *(step[3] for step in replay.steps)])
+    becomes = np.array([JUST_FAILED, JUST_FAILED, JUST_FAILED, SWITCHED, 0], np.uint8)
+    frames, states, done = [], [], 0
+    for index, frame in enumerate(replay.frames):
+        state[state == JUST_FAILED] = FAILED
+        changed = slice(ends[done], ends[frame.n_steps])
+        state[replay.lines[changed]] = becomes[causes[changed]]
+        level = np.where(
+            frame.loading > 1 + 1e-6, np.ceil(frame.loading * 100), frame.loading * 100
+        )
+        states += [
+            np.where(state, state, np.minimum(level, 200)).astype(np.uint8),
+            _buses(grid, frame, index > 0),
+        ]
+        step = replay.steps[frame.n_steps - 1] if index else (0.0, -1)
+        what = _what_happened(grid, replay.lines[changed], causes[changed], index)
+        title = (
+            f"Round {step[1]}" + f" at {step[0]:,.2f} s" * bool(row["duration_s"])
+            if index
+            else "Before the outage"
+        )
+        now = f"{mw(frame.lost_mw)} MW lost so far; {plural(int(frame.island.max()) + 1, 'island')}"
+        resolved = f"; {len(frame.resolved):,} buses re-solved" * bool(index)
+        frames.append({"round": step[1], "title": title, "what": what, "now": now + resolved})
+        done = frame.n_steps
+    end = {
+        name: row[name] for name in ("yield", "lost_mw", "rounds", "failed_lines", "switched_lines")
+    }
+    return {"frames": frames, "states": _packed(*states), "end": end}
+
+
+def _buses(grid: Grid, frame: Frame, reflowed: bool) -> Array:
+    live = (frame.island >= 0) & ~frame.dead
+    sizes = np.bincount(frame.island[live], minlength=frame.island.max() + 1)
+    rank = np.argsort(np.argsort(-sizes, kind="stable"))
+    colour = np.where(rank == 0, 0, 1 + (rank - 1) % 7)[frame.island]
+    flags = np.where(live, 4 * colour, DEAD * frame.dead).astype(np.uint8)
+    flags[frame.resolved] |= np.uint8(RESOLVED * reflowed)
+    return flags[grid.node]
+
+
+def _what_happened(grid: Grid, lines: Array, causes: Array, index: int) -> str:
+    verbs = ("Outage of", "Overload trips", "Hidden failure of", "The policy opens", "Reclosing of")
+    sentences = []
+    for cause in Cause:
+        if len(own := lines[causes == cause]):
+            named = ", ".join(grid.line_label(line) for line in own[:3])
+            sentences.append(
+                f"{verbs[cause]} {plural(len(own), 'line')}: {named}{', ...' * (len(own) > 3)}"
+            )
+    return ". ".join(sentences) or (
+        "Supply and demand change; no line opens" if index else "All lines as dispatched"
+    )
