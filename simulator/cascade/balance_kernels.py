@@ -35,15 +35,10 @@ def spread_over_links(s: Any) -> None:
 
 
 @kernel
-def label_islands(s: Any, columns: Ints) -> Ints:
-    """Sum supply and demand up the elimination tree, and hand labels down it. Returns roots."""
-    parent, island, root = s.parent, s.island, s.root
-    supply, demand, supply_below, demand_below = (
-        s.supply,
-        s.demand,
-        s.totals[SUPPLY],
-        s.totals[DEMAND],
-    )
+def total_islands(s: Any, columns: Ints) -> Ints:
+    """Sum supply and demand up the elimination tree. Returns the roots."""
+    parent, root, supply, demand = s.parent, s.root, s.supply, s.demand
+    supply_below, demand_below = s.totals[SUPPLY], s.totals[DEMAND]
     n_roots = np.uint64(0)
     for k in columns:
         up = parent[k]
@@ -53,12 +48,28 @@ def label_islands(s: Any, columns: Ints) -> Ints:
         demand_below[up] += demanded
         root[n_roots] = k
         n_roots += np.uint64(up == k)
-    i = np.uint64(len(columns))
-    while i > 0:
-        i -= np.uint64(1)
-        k = columns[i]
-        island[k] = island[parent[k]]
     return root[:n_roots]
+
+
+@kernel
+def label_islands(s: Any, columns: Ints) -> None:
+    """Hand each root's label down the elimination tree."""
+    parent, island, i = s.parent, s.island, np.uint64(len(columns))
+    while i:
+        i -= np.uint64(1)
+        island[columns[i]] = island[parent[columns[i]]]
+
+
+@kernel
+def scale_islands(s: Any, columns: Ints) -> None:
+    """Apply the balancing factors, and leave each column's own injection in ``reduced``."""
+    island, supply, demand, fixed, reduced = s.island, s.supply, s.demand, s.fixed, s.reduced
+    supply_factor, demand_factor = s.totals[SUPPLY], s.totals[DEMAND]
+    for k in columns:
+        root = island[k]
+        supply[k] = supplied = supply[k] * supply_factor[root]
+        demand[k] = demanded = demand[k] * demand_factor[root]
+        reduced[k] = supplied - demanded + fixed[k]
 
 
 @kernel

@@ -8,6 +8,7 @@ from numba import typeof
 
 from simulator.arrays import Array, Bools, Floats, Ints
 from simulator.cascade import round_kernels as kernels
+from simulator.cascade import sweep_kernels as sweeps
 from simulator.cascade import workspace_kernels as ws
 from simulator.cascade.capacity import MARGIN_MW
 from simulator.cascade.solver import NO_LINES, Model, Solver, State
@@ -23,7 +24,9 @@ class FastSolver(Solver):
     def __init__(self, model: Model, start: State, pattern: Pattern | None = None) -> None:
         super().__init__(model, start)
         self._pattern = pattern = pattern or analyse(model.network)
-        factor, factor_scratch = factor_arrays(pattern)
+        factor, factor_scratch = factor_arrays(
+            pattern, (model.network.susceptance_mw * start.closed)[pattern.line]
+        )
         flows, injections = _state_arrays(model, start, pattern)
         # The state lies in two buffers, so that a reset or a copy is one or two memcpy calls.
         self._flows, flows = _in_one_buffer(factor | flows)
@@ -61,7 +64,7 @@ class FastSolver(Solver):
         flows, injections, overloaded = self._at_start
         count = self._count
         if count[ws.TOUCHED] or count[ws.SPLIT]:  # the last cascade failed in mid-round
-            for name in ("dirty", "work", "angle", "mark", "block_mark", "totals"):
+            for name in ("dirty", "work", "mark", "block_mark", "totals"):
                 self._scratch[name][:] = 0
         if count[ws.EVER_SPLIT]:
             self._injections[:] = injections
@@ -96,14 +99,11 @@ class FastSolver(Solver):
         columns = a.solved[: a.count[ws.SOLVED]]
         free = np.zeros(2 * n, np.bool_)
         free[columns[a.pivoting[a.block[columns]]]] = True
-        slots = free[a.owner] & (a.weight != 0)
+        slots = free[a.owner] & a.closed[a.line]
         free[:n] &= a.inverse_pivot != 0
         block = Network(a.owner, a.other, a.susceptance, a.shift, slots, np.ones(2 * n, np.bool_))
-        angle = Angles(block, free)(np.r_[a.injection, np.zeros(n)])
-        a.flow[slots] = (a.weight * (angle[a.owner] - angle[a.other] - a.shift))[slots]
-        hot = np.flatnonzero(np.abs(a.flow) > a.level)
-        a.hot[: len(hot)] = hot
-        kernels.collect_overloads(self._s, len(hot))
+        a.angle[free] = Angles(block, free)(np.r_[a.injection, np.zeros(n)])[free]
+        sweeps.collect_overloads(self._s, columns)
         return int(a.count[ws.OVERLOADED])
 
     def close(self, lines: Ints) -> None:
@@ -142,7 +142,7 @@ class FastSolver(Solver):
 
     def flow_mw(self) -> Floats:
         flow = np.zeros(self.model.network.n_lines)
-        flow[self._a.line] = self._a.flow * self._pattern.sign + 0.0
+        flow[self._a.line] = sweeps.flows(self._s) * self._pattern.sign + 0.0
         return flow
 
     def overload(self) -> Floats:
@@ -168,8 +168,11 @@ def _fixed_arrays(model: Model, pattern: Pattern) -> dict[str, Array]:
         "susceptance": susceptance,
         "shift": network.shift_rad[line] * pattern.sign,
         "level": model.level_mw[line],
+        "own_limit": _angle_limits(model, pattern),
+        "is_alone": np.bincount(pattern.entry_of)[pattern.entry_of] == 1,
         "capacity": np.maximum(model.system.capacity_mw[line], MARGIN_MW),
         "signed_slot": _slots_above(pattern, pattern.owner[susceptance < 0]),
+        "meshes": np.flatnonzero(np.diff(pattern.block_start)[:-1] > 1),
         "unit_column": column[units.bus],
         "unit_min": units.min_mw,
         "unit_max": units.max_mw,
@@ -181,6 +184,13 @@ def _fixed_arrays(model: Model, pattern: Pattern) -> dict[str, Array]:
     }
     # Read-only arrays are another type to numba, so all are given as such.
     return {name: _read_only_view(array) for name, array in arrays.items()}
+
+
+def _angle_limits(model: Model, pattern: Pattern) -> Floats:
+    """For each slot, an angle between its ends up to which it is surely not overloaded."""
+    network, line = model.network, pattern.line
+    reach = model.level_mw[line] / np.abs(network.susceptance_mw[line])
+    return reach * (1 - 1e-9) - np.abs(network.shift_rad[line]) * (1 + 1e-9)
 
 
 def _read_only_view(array: Array) -> Array:
@@ -208,9 +218,11 @@ def _state_arrays(
     fixed = link_injection(model.system.grid, start.link_on) + network.outflow(
         b * network.shift_rad
     )
+    limit, closed = np.full(len(pattern.row), np.inf), start.closed[pattern.line]
+    np.minimum.at(limit, pattern.entry_of[closed], _angle_limits(model, pattern)[closed])
     flows: dict[str, Array] = {
-        "weight": b[pattern.line],
-        "flow": np.zeros(len(pattern.line)),
+        "angle": np.zeros(2 * n),
+        "limit": limit,
         "closed": start.closed,
         "injection": np.zeros(n),
         "fixed": fixed[bus],
@@ -237,13 +249,15 @@ def _scratch_arrays(model: Model, pattern: Pattern) -> dict[str, Array]:
         # A line opens, recloses at most once, and opens again.
         "history_line": np.zeros(3 * m, np.uint32),
         "history_loading": np.zeros(3 * m, np.float32),
-        "hot": np.zeros(m + 1, np.uint32),
+        "work": np.zeros(2 * n),
+        "reduced": np.zeros(n),
         "hot_bits": np.zeros(m // 64 + 1, np.uint64),
         "mark": np.zeros(n, np.uint8),
         "block_mark": np.zeros(n_blocks, np.bool_),
         "touched": np.zeros(n_blocks + 1, np.uint32),
-        **{name: np.zeros(n + 1, np.uint32) for name in ("solved", "active", "root")},
+        **{name: np.zeros(n + 1, np.uint32) for name in ("solved", "active", "root", "hot")},
         "totals": np.zeros((6, n)),
+        "changed": np.zeros(n, np.bool_),
         "moved": np.zeros(n, np.bool_),
         "unit_list": np.zeros(len(model.units.bus), np.uint32),
     }

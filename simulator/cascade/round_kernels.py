@@ -7,10 +7,23 @@ part is what the processor cannot predict.
 from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy import uint64
 
 from simulator.arrays import Ints
-from simulator.cascade.balance_kernels import balance, label_islands, spread_over_links
+from simulator.cascade.balance_kernels import (
+    balance,
+    label_islands,
+    scale_islands,
+    spread_over_links,
+    total_islands,
+)
+from simulator.cascade.sweep_kernels import (
+    backward,
+    collect_overloads,
+    flow,
+    forward_in_blocks,
+    forward_in_islands,
+)
 from simulator.cascade.workspace_kernels import (
     DEMAND,
     EVER_SPLIT,
@@ -25,7 +38,7 @@ from simulator.cascade.workspace_kernels import (
     SUPPLY,
     TOUCHED,
 )
-from simulator.flow.elimination_kernels import backward, forward, refactor
+from simulator.flow.elimination_kernels import ONE, refactor
 from simulator.jit import kernel
 
 SINGULAR, NEEDS_PIVOTING = -1, -2
@@ -37,25 +50,29 @@ def trip(s: Any, lines: Ints) -> tuple[int, int, float]:
     """Open lines and settle. Returns the overloaded lines' number, buses re-solved and MW shed."""
     count = s.count
     switch(s, lines, False)
+    if not count[LOCALIZE]:
+        s.block_mark[:] = True
     _refactor_touched(s)
     if count[SPLIT] and len(s.link_on):
         spread_over_links(s)
-    n_solved = _forward_in_blocks(s)
+    n_solved, n_active = _marked_columns(s)
+    _forward_locally(s, s.solved[:n_solved])
     shed = 0.0
     if count[SPLIT]:
         count[EVER_SPLIT] = 1
-        columns = s.active[: _marked_columns(s, REBALANCE, s.active)]
-        roots = label_islands(s, columns)
-        for slot in s.signed_slot:
-            ends = s.island[s.owner[slot]], s.island[s.other[slot] % len(s.island)]
-            if s.weight[slot] != 0.0 and ends[0] != ends[1]:
-                return SINGULAR, 0, 0.0
+        columns = s.active[:n_active]
+        roots = total_islands(s, columns)
+        label_islands(s, columns)
+        if _has_cancelled(s):
+            return SINGULAR, 0, 0.0
         shed = balance(s, roots)
-        _forward_in_islands(s, columns)
+        scale_islands(s, columns)
+        forward_in_islands(s, columns)
         n_solved = _changed_columns(s, columns, n_solved)
         for root in roots:
             s.totals[SUPPLY, root] = s.totals[DEMAND, root] = 0.0
-    collect_overloads(s, backward(s, s.solved[:n_solved]))
+    n_hot = backward(s, s.solved[:n_solved])
+    collect_overloads(s, s.hot[:n_hot])
 
     pivoting, block_mark, needs_pivoting = s.pivoting, s.block_mark, False
     for block in range(len(block_mark)):
@@ -70,39 +87,40 @@ def trip(s: Any, lines: Ints) -> tuple[int, int, float]:
 @kernel
 def switch(s: Any, lines: Ints, close: bool) -> None:
     """Open or close lines, and mark their columns, blocks and islands."""
-    slots, owner, flow, weight, capacity, shift = (
-        s.slot,
-        s.owner,
-        s.flow,
-        s.weight,
-        s.capacity,
-        s.shift,
-    )
-    history_line, history_loading, closed, dirty = (
-        s.history_line,
-        s.history_loading,
-        s.closed,
-        s.dirty,
-    )
-    mark, island, block_of, block_mark, touched = s.mark, s.island, s.block, s.block_mark, s.touched
-    n_history, n_touched = np.uint64(s.count[HISTORY]), np.uint64(s.count[TOUCHED])
+    weight, count = s.entry[len(s.row) :], s.count
+    n_history = uint64(count[HISTORY])
     for signed_line in lines:
-        line = np.uint64(signed_line)
-        slot = slots[line]
-        k = owner[slot]
-        history_line[n_history] = line
-        history_loading[n_history] = abs(flow[slot]) / capacity[slot]
-        n_history += np.uint64(1)
-        b = s.susceptance[slot] if close else 0.0
-        if shift[slot] != 0.0:
-            _move_shift(s, slot, (b - weight[slot]) * shift[slot])
-        weight[slot], flow[slot], closed[line], dirty[k] = b, 0.0, close, True
-        mark[island[k]] = max(mark[island[k]], REFLOW)
-        block = block_of[k]
-        touched[n_touched] = block
-        n_touched += np.uint64(not block_mark[block])
-        block_mark[block] = True
-    s.count[HISTORY], s.count[TOUCHED] = n_history, n_touched
+        line = uint64(signed_line)
+        slot = s.slot[line]
+        k, b = s.owner[slot], s.susceptance[slot]
+        block, island = s.block[k], s.island[k]
+        s.history_line[n_history] = line
+        s.history_loading[n_history] = 0.0 if close else abs(flow(s, slot)) / s.capacity[slot]
+        n_history += ONE
+        if s.shift[slot] != 0.0:
+            _move_shift(s, slot, (b if close else -b) * s.shift[slot])
+        weight[slot] = (abs(b) if s.pivoting[block] else b) if close else 0.0
+        s.closed[line], s.dirty[k] = close, True
+        if s.is_alone[slot] and not close:
+            s.limit[s.entry_of[slot]] = np.inf
+        else:
+            _relimit(s, slot)
+        if not s.mark[island]:
+            s.mark[island] = REFLOW
+        if not s.block_mark[block]:
+            s.block_mark[block] = True
+            s.touched[count[TOUCHED]] = block
+            count[TOUCHED] += 1
+    count[HISTORY] = n_history
+
+
+@kernel
+def _relimit(s: Any, slot: int) -> None:
+    k, least = s.owner[slot], np.inf
+    for twin in range(uint64(s.line_start[k]), uint64(s.line_start[k + ONE])):
+        if s.entry_of[twin] == s.entry_of[slot] and s.closed[s.line[twin]]:
+            least = min(least, s.own_limit[twin])
+    s.limit[s.entry_of[slot]] = least
 
 
 @kernel
@@ -119,123 +137,87 @@ def _move_shift(s: Any, slot: int, mw: float) -> None:
 @kernel
 def _refactor_touched(s: Any) -> None:
     """Refactor the touched blocks. Each new root is a new island."""
-    island, mark, count, new_root = s.island, s.mark, s.count, s.new_root
-    for block in s.touched[: count[TOUCHED]]:
-        for k in new_root[: refactor(s, block)]:
-            if island[k] != k:
-                mark[island[k]] = mark[k] = REBALANCE
-                island[k] = k
-                count[ISLANDS] += 1
-                count[SPLIT] = 1
+    island, mark, count = s.island, s.mark, s.count
+    for k in s.new_root[: refactor(s, s.touched[: count[TOUCHED]])]:
+        if island[k] != k:
+            mark[island[k]] = mark[k] = REBALANCE
+            island[k] = k
+            count[ISLANDS] += 1
+            count[SPLIT] = 1
 
 
 @kernel
-def _marked_columns(s: Any, wanted: int, out: Ints) -> int:
-    mark, island = s.mark, s.island
-    count = np.uint64(0)
-    for k in range(len(island)):
-        out[count] = k
-        count += np.uint64(mark[island[k]] == wanted)
-    return np.int64(count)  # type: ignore[return-value]
+def _marked_columns(s: Any) -> tuple[int, int]:
+    """List in ``active`` the islands to rebalance, and in ``solved`` the others' touched blocks.
 
-
-@kernel
-def _forward_in_blocks(s: Any) -> int:
-    """In islands that did not split, only the touched blocks change (Zocca 4.4)."""
-    mark, island, dead, solved, work = s.mark, s.island, s.dead, s.solved, s.work
-    block_start, block_column, anchor = s.block_start, s.block_column, s.anchor
-    count = np.uint64(0)
-    localize = s.count[LOCALIZE]
-    blocks = s.touched[: s.count[TOUCHED]]
-    for block in blocks if localize else blocks[:1]:
-        first, last = (block_start[block], block_start[block + 1]) if localize else (0, len(island))
-        for i in range(np.uint64(first), np.uint64(last)):
-            k = block_column[i] if localize else np.uint32(i)
-            solved[count] = k
-            count += np.uint64((mark[island[k]] == REFLOW) & ~dead[island[k]])
-    forward(s, solved[:count])
-    if localize:
-        for block in blocks:
-            work[len(island) + anchor[block]] = 0.0
-    else:
-        work[len(island) :] = 0.0
-    return np.int64(count)  # type: ignore[return-value]
-
-
-@kernel
-def _forward_in_islands(s: Any, columns: Ints) -> None:
-    """Apply the balancing factors and sweep forward, across blocks.
-
-    A column's ``injection`` includes what the blocks hanging from it pass up. A block in which
-    none changed keeps its flows (Zocca 4.7); the others are marked.
+    In an island that did not split, only those blocks change (Zocca 4.4).
     """
-    start, row, entry, inverse_pivot = s.start, s.row, s.entry, s.inverse_pivot
-    work, angle, injection, fixed = s.work, s.angle, s.injection, s.fixed
-    supply, demand, island, block, block_mark = s.supply, s.demand, s.island, s.block, s.block_mark
-    supply_factor, demand_factor = s.totals[SUPPLY], s.totals[DEMAND]
-    n, one = np.uint64(len(island)), np.uint64(1)
-    for column in columns:
-        k = np.uint64(column)
-        supplied, demanded = (
-            supply[k] * supply_factor[island[k]],
-            demand[k] * demand_factor[island[k]],
-        )
-        supply[k], demand[k] = supplied, demanded
-        net = supplied - demanded + fixed[k] + work[n + k]
-        block_mark[block[k]] |= net != injection[k]
-        injection[k] = net
-        own = (work[k] + net) * inverse_pivot[k]
-        work[k] = work[n + k] = 0.0
-        angle[k] = own
-        for e in range(np.uint64(start[k]), np.uint64(start[k + one])):
-            work[row[e]] += entry[e] * own
+    mark, island, solved, active, block_column = (
+        s.mark,
+        s.island,
+        s.solved,
+        s.active,
+        s.block_column,
+    )
+    n_marked, n_solved, n_active = uint64(0), uint64(0), uint64(0)
+    if s.count[SPLIT] or not s.count[LOCALIZE]:
+        for k in range(len(island)):
+            how = mark[island[k]]
+            active[n_active] = solved[n_marked] = k
+            n_active += uint64(how >> 1)
+            n_marked += uint64(how & 1)
+        for k in solved[:n_marked]:
+            solved[n_solved] = k
+            n_solved += uint64(s.block_mark[s.block[k]] & ~s.dead[island[k]])
+    else:
+        dead = s.dead
+        for block in s.touched[: s.count[TOUCHED]]:
+            for i in range(uint64(s.block_start[block]), uint64(s.block_start[block + 1])):
+                solved[n_solved] = k = block_column[i]
+                n_solved += uint64((mark[island[k]] != 0) & ~dead[island[k]])
+    return int(np.int64(n_solved)), int(np.int64(n_active))
+
+
+@kernel
+def _forward_locally(s: Any, columns: Ints) -> None:
+    """What such a block passes up to its anchor is what it passed before, so it is dropped."""
+    forward_in_blocks(s, columns)
+    passed_up = s.work[len(s.island) :]
+    if not s.count[LOCALIZE]:
+        passed_up[:] = 0.0
+    for block in s.touched[: s.count[TOUCHED]]:
+        passed_up[s.anchor[block]] = 0.0
+
+
+@kernel
+def _has_cancelled(s: Any) -> bool:
+    """Whether a closed line joins two islands, which means that weights cancelled exactly."""
+    island, n = s.island, uint64(len(s.island))
+    for slot in s.signed_slot:
+        other = uint64(s.other[slot])
+        apart = island[s.owner[slot]] != island[other - n if other >= n else other]
+        if apart & s.closed[s.line[slot]]:
+            return True
+    return False
 
 
 @kernel
 def _changed_columns(s: Any, columns: Ints, n_solved: int) -> int:
-    """Add the live columns of marked blocks to ``solved``, and stop the flows of dead ones."""
-    island, dead, block, block_mark = s.island, s.dead, s.block, s.block_mark
-    solved, dying, line_start, flow = s.solved, s.new_root, s.line_start, s.flow
-    everywhere = s.count[LOCALIZE] == 0
-    if everywhere:
-        block_mark[:] = True
-    block_mark[-1] = False  # roots have no angle to solve for
-    count, n_dying = np.uint64(n_solved), np.uint64(0)
+    """Add to ``solved`` the live columns of blocks in which something changed (Zocca 4.7)."""
+    island, dead, block, block_mark, solved = s.island, s.dead, s.block, s.block_mark, s.solved
+    changed, count = s.changed, uint64(n_solved)
+    # A bridge has one column, which speaks for itself. Larger blocks are few, and the largest is
+    # nearly always marked already.
+    for b in s.meshes:
+        if not block_mark[b]:
+            for k in s.block_column[s.block_start[b] : s.block_start[b + 1]]:
+                block_mark[b] |= changed[k] & (s.mark[island[k]] == REBALANCE)
     for k in columns:
-        is_dead = dead[island[k]]
-        solved[count] = dying[n_dying] = k
-        count += np.uint64(block_mark[block[k]] & ~is_dead)
-        n_dying += np.uint64(is_dead)
-    for k in dying[:n_dying]:
-        for slot in range(line_start[k], line_start[k + 1]):
-            flow[slot] = 0.0
-    return np.int64(count)  # type: ignore[return-value]
-
-
-@kernel
-def collect_overloads(s: Any, n_hot: int) -> None:
-    """List the overloaded lines in order: the ``hot`` slots, and earlier ones that still are."""
-    bits, line_of, slots, flow, level = s.hot_bits, s.line, s.slot, s.flow, s.level
-    overloaded, overload, capacity = s.overloaded, s.overload, s.capacity
-    one, six, low_six = np.uint64(1), np.uint64(6), np.uint64(63)
-    for earlier in overloaded[: s.count[OVERLOADED]]:
-        line = np.uint64(earlier)
-        still = np.uint64(abs(flow[slots[line]]) > level[slots[line]])
-        bits[line >> six] |= still << (line & low_six)
-    for slot in s.hot[:n_hot]:
-        line = np.uint64(line_of[slot])
-        bits[line >> six] |= one << (line & low_six)
-    count = np.uint64(0)
-    for index in range(len(bits)):
-        word = bits[index]
-        bits[index] = 0
-        while word:
-            line = (np.uint64(index) << six) + trailing_zeros(word)
-            word &= word - one
-            overloaded[count] = line
-            overload[count] = abs(flow[slots[line]]) / capacity[slots[line]]
-            count += one
-    s.count[OVERLOADED] = count
+        changed[k] = (block_mark[block[k]] | changed[k]) > dead[island[k]]
+    for k in columns:
+        solved[count] = k
+        count += uint64(changed[k])
+    return int(np.int64(count))
 
 
 @kernel

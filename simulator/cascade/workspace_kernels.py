@@ -10,22 +10,33 @@ from simulator.jit import kernel
 
 FIELDS = (
     # The Pattern.
-    *("start", "row", "update_start", "update_entry", "update_column", "line_start", "line"),
-    *("slot", "owner", "other", "block", "block_start", "block_column", "anchor"),
+    *("start", "row", "line_start", "line", "slot", "owner", "other", "entry_of"),
+    *("block", "block_start", "block_column", "anchor"),
+    *("term_start", "term", "panel_start", "source_start", "source", "place_start", "place"),
     # Fixed, by slot, by unit and by link.
-    *("susceptance", "shift", "level", "capacity", "signed_slot"),
+    *(
+        "susceptance",
+        "shift",
+        "level",
+        "capacity",
+        "own_limit",
+        "is_alone",
+        "signed_slot",
+        "meshes",
+    ),
     *("unit_column", "unit_min", "unit_max", "unit_share"),
     *("link_from", "link_to", "link_withdrawal", "link_injection"),
     # What any change alters.
-    *("entry", "inverse_pivot", "parent", "pivoting", "weight", "flow", "closed", "injection"),
-    *("fixed", "count"),
+    *("entry", "share", "inverse_pivot", "parent", "pivoting"),
+    *("angle", "limit", "closed", "injection", "fixed", "count"),
     # What only a split or new injections alter.
     *("island", "dead", "supply", "demand", "unit_mw", "unit_on", "link_on"),
     # Results.
     *("overloaded", "overload", "history_line", "history_loading", "solved"),
     # Scratch.
-    *("dirty", "work", "angle", "new_root", "hot", "hot_bits", "mark", "block_mark", "touched"),
-    *("active", "root", "totals", "moved", "unit_list"),
+    *("dirty", "sums", "panel_sums", "panel_firsts", "panel_factors", "new_root"),
+    *("work", "reduced", "hot", "hot_bits", "mark", "block_mark", "touched"),
+    *("active", "root", "totals", "changed", "moved", "unit_list"),
 )
 
 # Places in ``count``.
@@ -40,7 +51,10 @@ SUPPLY, DEMAND, IMPORT, REACH, NEED, SHARES = range(6)
 
 @structref.register
 class WorkspaceType(types.StructRef):
-    pass
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        """A short name in compiled symbols, where all the fields would otherwise be spelled out."""
+        return "Workspace", ()
 
 
 class Workspace(structref.StructRefProxy):

@@ -1,137 +1,134 @@
-"""Star-mesh (Kron) elimination on edge weights, and the two sweeps that solve with it.
+"""Star-mesh (Kron) elimination on edge weights.
 
 Eliminating bus k joins each pair of its remaining neighbours by ``w[k,i] * w[k,j] / d[k]``, where
 the pivot ``d[k]`` is the sum of the weights that k still has. Nothing is subtracted, so an edge
 that no longer exists is exactly 0 and a bus with no weight left is the last of its island.
 
-``s`` is a workspace with the arrays of a Pattern and of :func:`factor_arrays`.
+``s`` is a workspace with the arrays of a Pattern and of :func:`factor_arrays`. Indices are
+unsigned throughout, which spares numba's check for negative ones.
 """
 
 from typing import Any
 
 import numpy as np
+from numpy import uint64
 
-from simulator.arrays import Array, Ints
+from simulator.arrays import Array, Floats
 from simulator.flow.pattern import Pattern
+from simulator.flow.updates import LANES
+from simulator.flow.vector_kernels import sum_lanes
 from simulator.jit import kernel
 
 CANCELLATION = 1e-4
 """A pivot below this share of its weights' absolute sum has lost too many digits."""
 
+ONE, TWO, THREE = uint64(1), uint64(2), uint64(3)
 
-def factor_arrays(pattern: Pattern) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The factor's state with every column still to do, and its scratch space."""
-    n, n_blocks = len(pattern.bus), len(pattern.anchor)
+
+def factor_arrays(pattern: Pattern, weight: Floats) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The factor's state for these slots' weights, every column still to do; and its scratch.
+
+    ``entry`` holds each column's weights w and then the slots'; ``share`` holds ``w / d``.
+    """
+    n, n_entries = len(pattern.bus), len(pattern.row)
+    longest = int(np.diff(pattern.start).max()) + LANES
+    most_sources = int(np.diff(pattern.source_start).max(initial=0)) + 1
     state: dict[str, Array] = {
-        "entry": np.zeros(len(pattern.row)),
+        "entry": np.r_[np.zeros(n_entries), weight, np.zeros(LANES)],
+        "share": np.r_[np.zeros(n_entries), 1.0],
         "inverse_pivot": np.zeros(n),
         "parent": np.arange(n, dtype=np.uint32),
-        "pivoting": np.zeros(n_blocks, np.bool_),
+        "pivoting": np.zeros(len(pattern.anchor), np.bool_),
     }
     scratch: dict[str, Array] = {
         "dirty": np.ones(2 * n, np.bool_),
-        "work": np.zeros(2 * n),
-        "angle": np.zeros(2 * n),
-        "new_root": np.zeros(n + 1, np.uint32),
+        "sums": np.zeros(longest),
+        "panel_sums": np.zeros(longest),
+        "panel_firsts": np.zeros(most_sources, np.int64),
+        "panel_factors": np.zeros(most_sources),
+        "new_root": np.zeros(n, np.uint32),
     }
     return state, scratch
 
 
 @kernel
-def refactor(s: Any, block: int) -> int:
-    """Redo a block's dirty columns, and those that they reach. Lists their roots in ``new_root``.
+def refactor(s: Any, blocks: Array) -> int:
+    """Redo the blocks' dirty columns and those above them. Lists their roots in ``new_root``.
 
     If negative reactances cancel a pivot, the block is marked ``pivoting`` and eliminated on
     absolute weights from then on. That still gives its islands and what it passes to its anchor;
     its angles need a pivoting solve.
     """
-    while True:
-        n_roots = _eliminate(s, block)
-        if n_roots >= 0:
-            return n_roots
-        s.pivoting[block] = True
-        for i in range(s.block_start[block], s.block_start[block + 1]):
-            s.dirty[s.block_column[i]] = True
+    start, row, entry, share, inverse_pivot = s.start, s.row, s.entry, s.share, s.inverse_pivot
+    term_start, term, panel_start, sums = s.term_start, s.term, s.panel_start, s.sums
+    block_start, block_column = s.block_start, s.block_column
+    dirty, parent, new_root = s.dirty, s.parent, s.new_root
+    n, n_roots = uint64(len(parent)), 0
+    for block in blocks:
+        i, last, roots_before = uint64(block_start[block]), block_start[block + 1], n_roots
+        while i < last:
+            j = uint64(block_column[i])
+            i += ONE
+            if not dirty[j]:
+                continue
+            t, stop = THREE * term_start[j], THREE * term_start[j + ONE]
+            while t < stop:
+                sums[term[t]] += share[term[t + ONE]] * entry[term[t + TWO]]
+                t += THREE
+            if panel_start[j] < panel_start[j + ONE]:
+                _add_panels(s, j)
+            first, size = uint64(start[j]), uint64(start[j + ONE]) - uint64(start[j])
+            pivot = mass = 0.0
+            nearest, place = j, size
+            while place:
+                place -= ONE
+                w, r = sums[place], uint64(row[first + place])
+                pivot += w
+                mass += abs(w)
+                nearest = r if abs(w) > 0.0 else nearest
+            inverse = 1.0 / pivot if pivot != 0.0 else 0.0
+            for e in range(size):
+                entry[first + e], share[first + e] = sums[e], sums[e] * inverse
+                sums[e] = 0.0
+            if abs(pivot) < CANCELLATION * mass:
+                _make_absolute(s, block)
+                i, n_roots = uint64(block_start[block]), roots_before
+                continue
+            inverse_pivot[j] = inverse
+            # What j adds to others reaches them all through its parent, the old or the new.
+            dirty[nearest] = True
+            dirty[parent[j] if s.block[parent[j]] == block else j] = True
+            dirty[j] = False
+            parent[j] = nearest - n if nearest >= n else nearest
+            if mass == 0.0:
+                new_root[n_roots] = j
+                n_roots += 1
+    return n_roots
 
 
 @kernel
-def _eliminate(s: Any, block: int) -> int:
-    start, row, entry, inverse_pivot = s.start, s.row, s.entry, s.inverse_pivot
-    update_start, update_entry, update_column = s.update_start, s.update_entry, s.update_column
-    line_start, other, weight = s.line_start, s.other, s.weight
-    dirty, work, parent, new_root = s.dirty, s.work, s.parent, s.new_root
-    block_column, absolute = s.block_column, s.pivoting[block]
-    n, one = np.uint64(len(parent)), np.uint64(1)
-    n_roots = np.uint64(0)
-    for i in range(np.uint64(s.block_start[block]), np.uint64(s.block_start[block + 1])):
-        j = np.uint64(block_column[i])
-        if not dirty[j]:
-            continue
-        dirty[j] = False
-        for slot in range(np.uint64(line_start[j]), np.uint64(line_start[j + one])):
-            work[other[slot]] += abs(weight[slot]) if absolute else weight[slot]
-        for u in range(np.uint64(update_start[j]), np.uint64(update_start[j + one])):
-            first, k = np.uint64(update_entry[u]), np.uint64(update_column[u])
-            if entry[first] != 0.0:
-                share = entry[first] * inverse_pivot[k]
-                for e in range(first + one, np.uint64(start[k + one])):
-                    work[row[e]] += share * entry[e]
-        pivot = mass = 0.0
-        nearest = j
-        e = np.uint64(start[j + one])
-        while e > start[j]:
-            e -= one
-            r = np.uint64(row[e])
-            w = work[r]
-            work[r] = 0.0
-            dirty[r] |= (w != 0.0) | (entry[e] != 0.0)
-            entry[e] = w
-            pivot += w
-            mass += abs(w)
-            nearest = r if w != 0.0 else nearest
-        if abs(pivot) < CANCELLATION * mass:
-            return -1
-        inverse_pivot[j] = 1.0 / pivot if mass > 0.0 else 0.0
-        parent[j] = nearest - n if nearest >= n else nearest
-        new_root[n_roots] = j
-        n_roots += np.uint64(mass == 0.0)
-    return np.int64(n_roots)  # type: ignore[return-value]
+def _add_panels(s: Any, j: uint64) -> None:
+    entry, share, source, place, sums = s.entry, s.share, s.source, s.place, s.sums
+    firsts, factors, panel_sums = s.panel_firsts, s.panel_factors, s.panel_sums
+    for panel in range(uint64(s.panel_start[j]), uint64(s.panel_start[j + ONE])):
+        count = uint64(0)
+        for i in range(uint64(s.source_start[panel]), uint64(s.source_start[panel + ONE])):
+            firsts[count], factors[count] = source[i] + 1, share[source[i]]
+            count += uint64(share[source[i]] != 0.0)
+        if count:
+            first = uint64(s.place_start[panel])
+            size = s.place_start[panel + ONE] - first
+            for offset in range(0, np.int64(size), LANES):
+                sum_lanes(entry, firsts, factors, np.int64(count), offset, panel_sums)
+            for i in range(size):
+                sums[place[first + i]] += panel_sums[i]
 
 
 @kernel
-def forward(s: Any, columns: Ints) -> None:
-    """Pass each column's ``injection`` on to its neighbours, within blocks, in ascending order."""
-    start, row, entry, inverse_pivot = s.start, s.row, s.entry, s.inverse_pivot
-    work, angle, injection = s.work, s.angle, s.injection
-    one = np.uint64(1)
-    for column in columns:
-        k = np.uint64(column)
-        own = (work[k] + injection[k]) * inverse_pivot[k]
-        work[k] = 0.0
-        angle[k] = own
-        for e in range(np.uint64(start[k]), np.uint64(start[k + one])):
-            work[row[e]] += entry[e] * own
-
-
-@kernel
-def backward(s: Any, columns: Ints) -> int:
-    """Finish the angles and set the flows. Lists the slots above their ``level`` in ``hot``."""
-    start, row, entry, inverse_pivot = s.start, s.row, s.entry, s.inverse_pivot
-    line_start, other, weight, shift = s.line_start, s.other, s.weight, s.shift
-    angle, flow, level, hot = s.angle, s.flow, s.level, s.hot
-    one = np.uint64(1)
-    n_hot, i = np.uint64(0), np.uint64(len(columns))
-    while i > 0:
-        i -= one
-        k = np.uint64(columns[i])
-        pull = 0.0
-        for e in range(np.uint64(start[k]), np.uint64(start[k + one])):
-            pull += entry[e] * angle[row[e]]
-        own = angle[k] + pull * inverse_pivot[k]
-        angle[k] = own
-        for slot in range(np.uint64(line_start[k]), np.uint64(line_start[k + one])):
-            mw = weight[slot] * (own - angle[other[slot]] - shift[slot])
-            flow[slot] = mw
-            hot[n_hot] = slot
-            n_hot += np.uint64(abs(mw) > level[slot])
-    return np.int64(n_hot)  # type: ignore[return-value]
+def _make_absolute(s: Any, block: int) -> None:
+    s.pivoting[block] = True
+    weight = s.entry[len(s.row) :]
+    for k in s.block_column[s.block_start[block] : s.block_start[block + 1]]:
+        s.dirty[k] = True
+        for slot in range(s.line_start[k], s.line_start[k + 1]):
+            weight[slot] = abs(weight[slot])

@@ -1,13 +1,14 @@
 """Symbolic elimination: a fill-reducing order, the fill that it causes, and its tree."""
 
 import heapq
+from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Ints
 from simulator.jit import kernel
 
-_SCORED_DEGREE = 24
+_SCORED_DEGREE = 48
 """Above this degree, counting a bus's fill costs more than it saves; degree alone decides."""
 
 
@@ -19,7 +20,7 @@ def minimum_fill_order(start: Ints, neighbour: Ints, block: Ints) -> Ints:
     """
     n = len(block)
     seen = np.full(n, -1)
-    adjacent = [np.empty(0, np.int32) for _ in range(n)]
+    adjacent: list[Ints] = [np.empty(0, np.int32) for _ in range(n)]
     scratch = np.empty(n, np.int32)
     for bus in range(n):
         size = 0
@@ -35,7 +36,7 @@ def minimum_fill_order(start: Ints, neighbour: Ints, block: Ints) -> Ints:
     for bus in range(n):
         stamp += 1
         score[bus] = _fill_score(adjacent, bus, seen, stamp)
-    queue = [(score[bus], bus) for bus in range(n)]
+    queue: list[tuple[Any, Any]] = [(score[bus], bus) for bus in range(n)]
     heapq.heapify(queue)
     turn = np.full(n, -1)
     done = 0
@@ -65,7 +66,7 @@ def minimum_fill_order(start: Ints, neighbour: Ints, block: Ints) -> Ints:
 
 
 @kernel
-def _fill_score(adjacent: list[Ints], bus: int, seen: Ints, stamp: int) -> int:
+def _fill_score(adjacent: list[Ints], bus: Any, seen: Ints, stamp: int) -> int:
     """Twice the edges that eliminating ``bus`` would add, with its degree to break ties."""
     around = adjacent[bus]
     degree = len(around)
@@ -115,11 +116,19 @@ def fill_pattern(start: Ints, earlier: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def tree_levels(start: Ints, row: Ints) -> Ints:
-    """Each column's height above the deepest leaf below it in the elimination tree."""
-    level = np.zeros(len(start) - 1, np.int64)
-    for k in range(len(level)):
+def tree_places(start: Ints, row: Ints) -> tuple[Ints, Ints]:
+    """Each column's height in the elimination tree, and its place in a postorder of that tree."""
+    n = len(start) - 1
+    level, size = np.zeros(n, np.int64), np.ones(n, np.int64)
+    for k in range(n):
         if start[k] < start[k + 1]:
             parent = row[start[k]]
             level[parent] = max(level[parent], level[k] + 1)
-    return level
+            size[parent] += size[k]
+    place, free = np.empty(n, np.int64), np.full(n + 1, n - 1)
+    for k in range(n - 1, -1, -1):
+        parent = row[start[k]] if start[k] < start[k + 1] else n
+        place[k] = free[parent]
+        free[parent] -= size[k]
+        free[k] = place[k] - 1
+    return level, place

@@ -9,9 +9,13 @@ from functools import lru_cache
 import numpy as np
 
 from simulator.arrays import Floats, Frozen, Ints
-from simulator.flow.ordering_kernels import fill_pattern, minimum_fill_order, tree_levels
+from simulator.flow.ordering_kernels import fill_pattern, minimum_fill_order, tree_places
+from simulator.flow.updates import lay_out_updates
 from simulator.grid.network import Network, grouped
 from simulator.grid.topology import Blocks, find_blocks
+
+_STRETCH = 8192
+"""Columns are sorted within stretches of the tree that fit in the cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,11 +33,11 @@ class Pattern(Frozen):
     """The column of each bus."""
     start: Ints
     row: Ints
-    """Column k has the rows ``row[start[k]:start[k + 1]]``, ascending."""
-    update_start: Ints
-    update_entry: Ints
-    update_column: Ints
-    """For each column, the entries in its row through which earlier columns add to it."""
+    """Column k has the rows ``row[start[k]:start[k + 1]]``, ascending.
+
+    Four columns in five have at most two, so each is padded to two with the row ``n + k`` and a
+    weight of 0, and kernels handle the first two without a loop.
+    """
     line_start: Ints
     line: Ints
     """The line in each slot. A line belongs to the column of the end that is eliminated first."""
@@ -42,6 +46,8 @@ class Pattern(Frozen):
     owner: Ints
     other: Ints
     """The row of a slot's other end."""
+    entry_of: Ints
+    """The entry that joins a slot's two ends."""
     sign: Floats
     """1 where the owner is the line's tail, else -1."""
     block: Ints
@@ -50,6 +56,14 @@ class Pattern(Frozen):
     block_column: Ints
     anchor: Ints
     """The column that each block hangs from."""
+    term_start: Ints
+    term: Ints
+    """Triples: a place in the column, a share and an entry. ``updates.py`` explains the rest."""
+    panel_start: Ints
+    source_start: Ints
+    source: Ints
+    place_start: Ints
+    place: Ints
 
 
 @lru_cache(maxsize=4)
@@ -66,28 +80,30 @@ def analyse(network: Network) -> Pattern:
     # length, neighbouring columns are independent and their loops run equally long, which is what
     # the processor's pipeline and branch predictor need.
     column = np.argsort(bus)
-    start, row, owner, _ = _structure(n, column[tail], column[head])
-    bus = bus[
-        np.lexsort((np.bincount(owner, minlength=n), np.diff(start), tree_levels(start, row)))
-    ]
+    start, row, _, _ = _structure(n, column[tail], column[head])
+    level, place = tree_places(start, row)
+    bus = bus[np.lexsort((place, np.maximum(np.diff(start), 2), level, place // _STRETCH))]
     column = np.argsort(bus)
     start, row, owner, other = _structure(n, column[tail], column[head])
 
     block = block[bus]
-    entry_column = np.repeat(np.arange(n), np.diff(start))
-    updates = np.flatnonzero(np.arange(len(row)) + 1 < start[entry_column + 1])
-    update_start, update_entry = grouped(n, row[updates], updates)
+    count = np.diff(start)
+    width = np.maximum(count, 2)
+    entry_column, start = np.repeat(np.arange(n), width), np.r_[0, np.cumsum(width)]
+    is_real = np.arange(start[-1]) - start[entry_column] < count[entry_column]
+    row, unpadded = entry_column.copy(), row
+    row[is_real] = unpadded
     line_start, order = grouped(n, owner, np.arange(len(lines)))
     owner, other, lines = owner[order], other[order], lines[order]
     slot = np.zeros(network.n_lines, np.int64)
     slot[lines] = np.arange(len(lines))
     block_start, block_column = grouped(blocks.count + 1, block, np.arange(n))
-    indices = {
+    updates = lay_out_updates(start, count, row, owner, other)
+    entry_of = np.searchsorted((entry_column * n + row)[is_real], owner * n + other)
+    indices = updates | {
         "start": start,
-        "row": row + n * (block[row] != block[entry_column]),
-        "update_start": update_start,
-        "update_entry": update_entry,
-        "update_column": entry_column[update_entry],
+        "row": row + n * (~is_real | (block[row] != block[entry_column])),
+        "entry_of": np.flatnonzero(is_real)[entry_of],
         "line_start": line_start,
         "line": lines,
         "slot": slot,

@@ -17,8 +17,9 @@ from simulator.jit import kernel
 
 _Factor = namedtuple(
     "_Factor",
-    "start row update_start update_entry update_column line_start other block_start block_column "
-    "anchor weight entry inverse_pivot parent pivoting dirty work new_root",
+    "start row line_start other block block_start block_column term_start term panel_start "
+    "source_start source place_start place entry share inverse_pivot parent pivoting dirty sums "
+    "panel_sums panel_firsts panel_factors new_root",
 )
 
 
@@ -28,11 +29,11 @@ class Resistance:
     def __init__(self, network: Network) -> None:
         self.network = network
         self._pattern = pattern = analyse(network)
-        state, scratch = factor_arrays(pattern)
-        arrays = vars(pattern) | state | scratch | {"weight": network.susceptance_mw[pattern.line]}
+        state, scratch = factor_arrays(pattern, network.susceptance_mw[pattern.line])
+        arrays = vars(pattern) | state | scratch
         factor: Any = _Factor(*(arrays[name] for name in _Factor._fields))
         self._across, self._to_anchor = _invert_selected(factor)
-        for block in np.flatnonzero(factor.pivoting):
+        for block in np.flatnonzero(factor.pivoting).tolist():
             self._redo_with_pivoting(pattern, block)
 
     def _redo_with_pivoting(self, pattern: Pattern, block: int) -> None:
@@ -106,29 +107,28 @@ def _invert_selected(s: Any) -> tuple[Floats, Floats]:
 
     Returns the resistance across each slot's line, and from each column to its anchor.
     """
-    for block in range(len(s.anchor)):
-        refactor(s, block)
-    start, row, entry, n = s.start, s.row, s.entry, len(s.parent)
+    refactor(s, np.arange(len(s.pivoting)))
+    start, row, share, n = s.start, s.row, s.share, len(s.parent)
+    by_row = np.zeros(2 * n)
     inverse, diagonal, across = np.zeros(len(row)), np.zeros(2 * n), np.zeros(len(s.other))
     for k in range(n - 1, -1, -1):
-        pivot = s.inverse_pivot[k]
         for a in range(start[k], start[k + 1]):
             i = row[a]
             if i >= n:
                 break
-            inverse[a] += entry[a] * pivot * diagonal[i]
+            inverse[a] += share[a] * diagonal[i]
             found = np.int64(start[i])
             for b in range(a + 1, start[k + 1]):  # the rest of column k is a part of column i
                 if row[b] >= n:
                     break
                 while row[found] != row[b]:
                     found += 1
-                inverse[a] += entry[b] * pivot * inverse[found]
-                inverse[b] += entry[a] * pivot * inverse[found]
-        diagonal[k] = pivot
+                inverse[a] += share[b] * inverse[found]
+                inverse[b] += share[a] * inverse[found]
+        diagonal[k] = s.inverse_pivot[k]
         for a in range(start[k], start[k + 1]):
-            diagonal[k] += entry[a] * pivot * inverse[a]
-            s.work[row[a]] = inverse[a]
+            diagonal[k] += share[a] * inverse[a]
+            by_row[row[a]] = inverse[a]
         for slot in range(s.line_start[k], s.line_start[k + 1]):
-            across[slot] = diagonal[k] + diagonal[s.other[slot]] - 2 * s.work[s.other[slot]]
+            across[slot] = diagonal[k] + diagonal[s.other[slot]] - 2 * by_row[s.other[slot]]
     return across, diagonal[:n]
