@@ -1,4 +1,4 @@
-"""Array types, and the one way to make an array read-only."""
+"""Array types, sums by group, and the one way to make an array read-only."""
 
 from typing import Any, TypeVar
 
@@ -11,6 +11,11 @@ Bools = NDArray[np.bool_]
 Array = NDArray[Any]
 
 _A = TypeVar("_A", bound=Array)
+
+
+def sum_by(group: Ints, values: Array, size: int = 0) -> Floats:
+    """The sum of ``values`` in each group, for at least ``size`` groups."""
+    return np.bincount(group, values, size).astype(float, copy=False)
 
 
 def read_only(array: _A) -> _A:

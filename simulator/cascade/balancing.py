@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator
 
-from simulator.arrays import Bools, Floats, Frozen, Ints
+from simulator.arrays import Bools, Floats, Frozen, Ints, sum_by
 from simulator.cascade.system import System
 from simulator.errors import InputError, under
 from simulator.flow.dispatch import running_generators
@@ -34,7 +34,7 @@ class Participation(Balancing):
     """Generators share the imbalance within their limits; what is left is scaled away."""
 
     factors: Literal["max_output", "output", "equal"] | dict[int, float] = Field(
-        "max_output",
+        default="max_output",
         description="`max_output`, `output`, `equal`, or factors by generator number, "
         "such as `{1: 2.0, 4: 1.0}`; others then have none.",
     )
@@ -89,7 +89,7 @@ class Units(Frozen):
         sources = np.flatnonzero(load < 0)
         bus = grid.node[np.r_[grid.generators.bus, sources]]
         gross = np.r_[np.maximum(point.generator_mw, 0), -load[sources]]
-        start = gross * _ratio(point.supply_mw, np.bincount(bus, gross, grid.n_buses))[bus]
+        start = gross * _ratio(point.supply_mw, sum_by(bus, gross, grid.n_buses))[bus]
         netted = gross - start  # what net_injections has set against the bus's own demand
         fixed = np.zeros(len(sources))
         responds = np.r_[running_generators(grid) & (point.generator_mw >= 0), fixed] > 0
@@ -105,9 +105,9 @@ class Units(Frozen):
     def follow(self, unit_mw: Floats, supply_mw: Floats) -> Floats:
         """Outputs that sum to each bus's supply: a fall pro rata, a rise by headroom."""
         n = len(supply_mw)
-        present = np.bincount(self.bus, unit_mw, n)
+        present = sum_by(self.bus, unit_mw, n)
         room = np.clip(self.max_mw - unit_mw, 1e-12, 1e12)
-        rise = _ratio(supply_mw - present, np.bincount(self.bus, room, n))
+        rise = _ratio(supply_mw - present, sum_by(self.bus, room, n))
         fallen = unit_mw * _ratio(supply_mw, present)[self.bus]
         return np.where(rise[self.bus] > 0, unit_mw + room * rise[self.bus], fallen)
 
@@ -117,8 +117,8 @@ def share_out(need_mw: Floats, group: Ints, room_mw: Floats, share: Floats) -> F
     full = (room_mw <= 0) | (share <= 0)
     limit = np.where(share > 0, np.maximum(room_mw, 0), 0.0)
     while True:
-        left = need_mw - np.bincount(group, np.where(full, limit, 0.0), len(need_mw))
-        offer = share * _ratio(left, np.bincount(group, share * ~full, len(need_mw)))[group]
+        left = need_mw - sum_by(group, np.where(full, limit, 0.0), len(need_mw))
+        offer = share * _ratio(left, sum_by(group, np.where(full, 0, share), len(need_mw)))[group]
         filled = ~full & (offer >= limit)
         if not filled.any():
             return np.where(full, limit, offer)

@@ -24,9 +24,13 @@ class Capacity(Options):
 class Rating(Capacity):
     """The file's ratings. A rating of 0 is unlimited."""
 
-    column: Literal["a", "b", "c"] = Field("a", description="Which of the file's ratings to use.")
+    column: Literal["a", "b", "c"] = Field(
+        default="a", description="Which of the file's ratings to use."
+    )
     min_margin: float | None = Field(
-        None, ge=1, description="Lift each rating to at least this times the line's base flow."
+        default=None,
+        ge=1,
+        description="Lift each rating to at least this times the line's base flow.",
     )
 
     def capacity_mw(self, grid: Grid, base_flow_mw: Floats) -> Floats:
@@ -42,7 +46,7 @@ class Rating(Capacity):
 class SafetyFactor(Capacity):
     """A multiple of each line's own base flow."""
 
-    alpha: float = Field(1.2, ge=1, description="Capacity over the line's base flow.")
+    alpha: float = Field(default=1.2, ge=1, description="Capacity over the line's base flow.")
 
     def capacity_mw(self, grid: Grid, base_flow_mw: Floats) -> Floats:
         return self.alpha * np.abs(base_flow_mw)
@@ -51,7 +55,7 @@ class SafetyFactor(Capacity):
 class Uniform(Capacity):
     """One capacity for all lines."""
 
-    alpha: float = Field(1.2, ge=1, description="Capacity over the largest base flow.")
+    alpha: float = Field(default=1.2, ge=1, description="Capacity over the largest base flow.")
 
     def capacity_mw(self, grid: Grid, base_flow_mw: Floats) -> Floats:
         return np.full(grid.n_lines, self.alpha * np.abs(base_flow_mw).max(initial=0.0))

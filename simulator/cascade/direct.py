@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Bools, Floats, Ints
+from simulator.arrays import Bools, Floats, Ints, sum_by
 from simulator.cascade.balancing import mismatch, scale_factors, share_out, stuck_islands
 from simulator.cascade.capacity import loading
 from simulator.cascade.solver import NO_LINES, Model, Solver, State
@@ -63,13 +63,13 @@ class DirectSolver(Solver):
         state, units, grid = self._state, self.model.units, self.model.system.grid
         island, count = self._island + 1, self._n_islands + 1
         unit_island, share = island[units.bus], units.share * state.unit_on
-        supply = np.bincount(island, state.supply_mw, count)
-        demand = np.bincount(island, state.demand_mw, count)
+        supply = sum_by(island, state.supply_mw, count)
+        demand = sum_by(island, state.demand_mw, count)
         headroom = np.where(share > 0, np.maximum(units.max_mw - state.unit_mw, 0), 0.0)
-        reach = supply + np.bincount(unit_island, headroom, count)
+        reach = supply + sum_by(unit_island, headroom, count)
         ends = island[grid.node[grid.links.from_bus]], island[grid.node[grid.links.to_bus]]
         while True:
-            imports = np.bincount(island, link_injection(grid, state.link_on), count)
+            imports = sum_by(island, link_injection(grid, state.link_on), count)
             stuck = stuck_islands(reach, demand, imports)
             stopping = state.link_on & (stuck[ends[0]] | stuck[ends[1]])
             if not stopping.any():
@@ -82,8 +82,8 @@ class DirectSolver(Solver):
             room = np.where(rising, headroom, state.unit_mw - units.min_mw)
             taken = share_out(np.abs(short), unit_island, room, share)
             state.unit_mw += np.where(rising, taken, -taken)
-            state.supply_mw = np.bincount(units.bus, state.unit_mw, len(island)).astype(float)
-            supply = np.bincount(island, state.supply_mw, count)
+            state.supply_mw = sum_by(units.bus, state.unit_mw, len(island))
+            supply = sum_by(island, state.supply_mw, count)
         supply_factor, demand_factor = scale_factors(supply, demand, imports)
         state.supply_mw *= supply_factor[island]
         state.unit_mw *= supply_factor[unit_island]

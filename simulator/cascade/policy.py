@@ -124,8 +124,10 @@ class Policy(Options):
     cascade goes in ``view.memory``; private attributes may only cache what holds for all.
     """
 
-    name: str | None = Field(None, min_length=1, description="Name in results; default: the kind.")
-    delay_s: float = Field(0.0, ge=0, description="Seconds from a decision to its effect.")
+    name: str | None = Field(
+        default=None, min_length=1, description="Name in results; default: the kind."
+    )
+    delay_s: float = Field(default=0.0, ge=0, description="Seconds from a decision to its effect.")
 
     def prepare(self, view: View) -> Sequence[Action]:
         """Called once for each setting, on the intact grid. Returns the preventive actions."""

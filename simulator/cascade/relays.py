@@ -19,7 +19,9 @@ if TYPE_CHECKING:
 
 class Relay(Options):
     tolerance: float = Field(
-        1e-6, ge=0, description="A line is overloaded above `capacity * (1 + tolerance) + 1e-6 MW`."
+        default=1e-6,
+        ge=0,
+        description="A line is overloaded above `capacity * (1 + tolerance) + 1e-6 MW`.",
     )
 
     @abstractmethod
@@ -43,8 +45,8 @@ class Probabilistic(Relay):
     Each line draws its trip point once in a trial, so a round elsewhere gives it no new chance.
     """
 
-    lower: float = Field(1.0, gt=0, description="The loading up to which no line trips.")
-    upper: float = Field(1.5, gt=0, description="The loading from which every line trips.")
+    lower: float = Field(default=1.0, gt=0, description="The loading up to which no line trips.")
+    upper: float = Field(default=1.5, gt=0, description="The loading from which every line trips.")
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -67,10 +69,14 @@ class Probabilistic(Relay):
 class InverseTime(Relay):
     """A line accumulates `loading - 1` over time and trips at a threshold."""
 
-    trip_s: float = Field(15.0, gt=0, description="Seconds to trip from cold at `overload`.")
-    overload: float = Field(0.5, gt=0, description="The overload of `trip_s`; 0.5 is 50% over.")
+    trip_s: float = Field(
+        default=15.0, gt=0, description="Seconds to trip from cold at `overload`."
+    )
+    overload: float = Field(
+        default=0.5, gt=0, description="The overload of `trip_s`; 0.5 is 50% over."
+    )
     cooling_s: float = Field(
-        60.0, gt=0, description="Time constant of cooling while the line is not overloaded."
+        default=60.0, gt=0, description="Time constant of cooling while the line is not overloaded."
     )
 
     def decide(self, cascade: "Cascade") -> tuple[float, Ints]:

@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from simpy import Environment, Event, Timeout
+from simpy import Environment, Timeout
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Ints, sum_by
 from simulator.cascade.events import Cause, Outage, Outcome, Step, positions
 from simulator.cascade.policy import Action, Open, Redispatch
 from simulator.cascade.settings import CascadeSettings
@@ -48,7 +48,7 @@ class Cascade:
         self.relay_state: Any = None
         self.memory: dict[str, Any] = {}
         self.rng: np.random.Generator | None = None
-        self._due: Event | None = None
+        self._due: Any = None
         self._waiting = self._ended = False
 
     def finish(self, overloaded_before: bool = False) -> Outcome:
@@ -77,7 +77,7 @@ class Cascade:
         for later_s, later in outage.later:
             self.schedule(later, later_s)
 
-    def _on_outage(self, event: Event) -> None:
+    def _on_outage(self, event: Any) -> None:
         outage, solver = event.value, self.solver
         lines = positions(outage.lines, solver.model.network.n_lines, "line")
         cut_mw = 0.0
@@ -101,7 +101,7 @@ class Cascade:
         lost[positions(outage.generators, len(grid.generators.bus), "generator")] = True
         state.unit_on[lost], state.unit_mw[lost] = False, 0.0
         hit = units.bus[lost]
-        state.supply_mw[hit] = np.bincount(units.bus, state.unit_mw, grid.n_buses)[hit]
+        state.supply_mw[hit] = sum_by(units.bus, state.unit_mw, grid.n_buses)[hit]
         cut_mw = float(state.demand_mw[np.unique(buses)].sum())
         state.demand_mw[buses] = 0.0
         self.solver.inject(state)
@@ -134,7 +134,7 @@ class Cascade:
         )
         return lines[self.uniforms("hidden", lines) < self._hidden_failure]
 
-    def _on_trip(self, event: Event) -> None:
+    def _on_trip(self, event: Any) -> None:
         if event is not self._due:  # a reflow since then has replaced this decision
             return
         lines, hidden = event.value
@@ -192,7 +192,7 @@ class Cascade:
         Timeout(self.env, self.delay_s, actions).callbacks.append(self._on_actions)
         return False
 
-    def _on_actions(self, event: Event) -> None:
+    def _on_actions(self, event: Any) -> None:
         self._waiting = False
         if self.apply(event.value):
             self.review()
@@ -232,7 +232,7 @@ class Cascade:
                 raise ValueError("Redispatch needs a supply and a demand of 0 or more for each bus")
         ceiling = state.supply_mw
         if preventive:
-            ceiling = np.bincount(units.bus, units.max_mw, len(ceiling))
+            ceiling = sum_by(units.bus, units.max_mw, len(ceiling))
         supply, demand = np.minimum(supply, ceiling), np.minimum(demand, state.demand_mw)
         if np.array_equal(supply, state.supply_mw) and np.array_equal(demand, state.demand_mw):
             return None

@@ -11,18 +11,20 @@ from simulator.plugins import Options
 
 class CascadeSettings(Options):
     balancing: Balancing = Field(default_factory=Scale, description="How islands are balanced.")
-    relay: Relay = Field(default_factory=Instant, description="When lines trip.")  # type: ignore[arg-type]
+    relay: Relay = Field(default_factory=Instant, description="When lines trip.")
     hidden_failure: float = Field(
-        0.0,
+        default=0.0,
         ge=0,
         le=1,
         description="Chance that a line trips when one that shares a bus with it fails.",
     )
     solver: Literal["fast", "direct", "pseudoinverse"] = Field(
-        "fast", description="`fast`, `direct` (the plain reference) or `pseudoinverse` (CFE-PB)."
+        default="fast",
+        description="`fast`, `direct` (the plain reference) or `pseudoinverse` (CFE-PB).",
     )
     localize: bool = Field(
-        True, description="`false` makes the fast solver re-solve whole islands, for benchmarks."
+        default=True,
+        description="`false` makes the fast solver re-solve whole islands, for benchmarks.",
     )
 
     families = {"balancing": BALANCINGS, "relay": RELAYS}  # noqa: RUF012

@@ -10,7 +10,7 @@ from simulator.cascade.balancing import Units
 from simulator.cascade.system import System
 from simulator.grid.network import Network
 
-NO_LINES = np.zeros(0, np.int64)
+NO_LINES: Ints = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)

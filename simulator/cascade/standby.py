@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.grid.network import Network
+from simulator.grid.network import Network, spanning_forest
 
 
 def lines_to_reclose(network: Network, closed: Bools, standby: Ints, capacity_mw: Floats) -> Ints:
@@ -14,10 +14,5 @@ def lines_to_reclose(network: Network, closed: Bools, standby: Ints, capacity_mw
     This is Guo's remedy (section VII) for the failure of a bridge that switching created.
     """
     island = replace(network, closed=closed).islands()[1]
-    chosen = []
-    for line in standby[np.argsort(-capacity_mw[standby], kind="stable")]:
-        tail, head = island[network.tail[line]], island[network.head[line]]
-        if tail != head:
-            island[island == head] = tail
-            chosen.append(line)
-    return np.array(sorted(chosen), dtype=np.int64)
+    lines = standby[np.argsort(-capacity_mw[standby], kind="stable")]
+    return np.sort(lines[spanning_forest(island[network.tail[lines]], island[network.head[lines]])])

@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Ints, sum_by
 from simulator.cascade.balancing import Units, share_out
 from simulator.cascade.solver import State
 from simulator.cascade.stream_kernels import generator
@@ -11,9 +11,13 @@ from simulator.plugins import Options
 
 
 class Uncertainty(Options):
-    level: float = Field(1.0, gt=0, description="Mean demand, as a multiple of the grid's own.")
-    level_sd: float = Field(0.0, ge=0, description="Standard deviation of the level by trial.")
-    bus_sd: float = Field(0.0, ge=0, description="Relative standard deviation at each bus.")
+    level: float = Field(
+        default=1.0, gt=0, description="Mean demand, as a multiple of the grid's own."
+    )
+    level_sd: float = Field(
+        default=0.0, ge=0, description="Standard deviation of the level by trial."
+    )
+    bus_sd: float = Field(default=0.0, ge=0, description="Relative standard deviation at each bus.")
 
     @property
     def is_random(self) -> bool:
@@ -37,7 +41,7 @@ def follow_demand(state: State, factors: Floats, island: Ints, units: Units) -> 
     proportion to their size. Demand that none can meet is left for the balancing rule to shed.
     """
     island = island + 1
-    rise = np.bincount(island, state.demand_mw * (factors - 1))
+    rise = sum_by(island, state.demand_mw * (factors - 1))
     state.demand_mw = state.demand_mw * factors
     group = island[units.bus]
     rising = rise[group] > 0
@@ -47,5 +51,5 @@ def follow_demand(state: State, factors: Floats, island: Ints, units: Units) -> 
         room = np.where(rising, units.max_mw - state.unit_mw, state.unit_mw)
         taken = share_out(need, group, room, share)
         state.unit_mw = state.unit_mw + np.where(rising, taken, -taken)
-        need = np.maximum(need - np.bincount(group, taken, len(need)), 0)
-    state.supply_mw = np.bincount(units.bus, state.unit_mw, len(island))
+        need = np.maximum(need - sum_by(group, taken, len(need)), 0)
+    state.supply_mw = sum_by(units.bus, state.unit_mw, len(island))

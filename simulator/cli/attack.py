@@ -22,6 +22,8 @@ def command(
     hvdc: options.HvdcOption = Hvdc.fixed,
     unit_reactance: options.UnitReactanceOption = False,
     net_injections: options.NetInjectionsOption = False,
+    encoding: options.EncodingOption = None,
+    case_format: options.CaseFormatOption = None,
     seed: Annotated[int, typer.Option(help="Of attacks that draw at random.")] = 0,
     settings: options.SetOption = None,
     format: options.FormatOption = Format.table,
@@ -47,6 +49,8 @@ def command(
         "hvdc": hvdc.value,
         "unit_reactance": unit_reactance,
         "net_injections": net_injections,
+        "encoding": encoding,
+        "format": case_format,
     }
     rows = []
     for attack in attacks:

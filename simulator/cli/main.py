@@ -1,5 +1,6 @@
 """The ``gridcascade`` command. Commands import what they need when they run."""
 
+import io
 import logging
 import os
 import sys
@@ -61,6 +62,9 @@ def _application(arguments: list[str]) -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Exit 0 on success, 2 for bad input, 130 after Ctrl-C and 1 for any other failure."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names may be in any script
+        encoding = None if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     notices = _Notices()
     log.addHandler(notices)
     try:

@@ -79,7 +79,7 @@ def _optimal(grid: Grid, case: dict[str, Any]) -> dict[str, Any]:
         solved = opf(problem, ppoption(**_QUIET))
     if not solved["success"]:
         raise InputError(
-            f"the AC optimal power flow of {grid.name} was not found; use dispatch: file, or DC flow"
+            f"no AC optimal power flow of {grid.name} was found; use dispatch: file, or DC flow"
         )
     gen = solved["gen"][:, : case["gen"].shape[1]].copy()
     voltage = dict(zip(solved["bus"][:, 0], solved["bus"][:, VM], strict=True))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.arrays import Bools, Floats, Frozen, Ints
+from simulator.arrays import Bools, Floats, Frozen, Ints, sum_by
 from simulator.errors import InputError, notice, some, suggest
 from simulator.flow.direct import dc_flow
 from simulator.grid.model import Grid
@@ -44,8 +44,8 @@ def operating_point(
     _, island = network.islands()
     running = running_generators(grid)
     load = np.where(grid.buses.in_service, grid.buses.load_mw, 0.0)
-    supply = np.bincount(node, np.maximum(-load, 0), n)
-    demand = np.bincount(node, np.maximum(load, 0), n)
+    supply = sum_by(node, np.maximum(-load, 0), n)
+    demand = sum_by(node, np.maximum(load, 0), n)
 
     fed = np.isin(island, island[node[generators.bus[running]]]) & network.live
     unfed = np.flatnonzero(~fed & ((supply > 0) | (demand > 0)))
@@ -68,12 +68,12 @@ def operating_point(
     else:
         output = np.where(running, generators.output_mw, 0.0)
     at = node[generators.bus]
-    surplus = np.bincount(at, output, n) + supply - demand + link_mw
+    surplus = sum_by(at, output, n) + supply - demand + link_mw
     for label, slack in _slacks(grid, island, running, output, dispatch).items():
         output[slack] -= surplus[island == label].sum()
 
-    supply = supply + np.bincount(at, np.maximum(output, 0), n)
-    demand = demand + np.bincount(at, np.maximum(-output, 0), n)
+    supply = supply + sum_by(at, np.maximum(output, 0), n)
+    demand = demand + sum_by(at, np.maximum(-output, 0), n)
     if grid.net_injections:
         supply, demand = np.maximum(supply - demand, 0), np.maximum(demand - supply, 0)
     injection = supply - demand + link_mw
@@ -90,9 +90,9 @@ def running_generators(grid: Grid) -> Bools:
 def link_injection(grid: Grid, link_on: Bools) -> Floats:
     """What the running HVDC links bring to each bus."""
     links, n = grid.links, grid.n_buses
-    into = np.bincount(grid.node[links.to_bus], links.injection_mw * link_on, n)
-    out = np.bincount(grid.node[links.from_bus], links.withdrawal_mw * link_on, n)
-    return (into - out).astype(float)
+    into = sum_by(grid.node[links.to_bus], links.injection_mw * link_on, n)
+    out = sum_by(grid.node[links.from_bus], links.withdrawal_mw * link_on, n)
+    return into - out
 
 
 def _slacks(

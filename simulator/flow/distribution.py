@@ -9,7 +9,7 @@ from simulator.arrays import Floats, Ints
 from simulator.errors import SingularGridError
 from simulator.flow.cycles import CycleSpace
 from simulator.flow.direct import Angles, transfers
-from simulator.grid.network import Network
+from simulator.grid.network import Network, spanning_forest
 from simulator.grid.topology import find_blocks
 
 CHUNK = 32
@@ -107,14 +107,12 @@ class Distribution:
         network, n = self.network, self.network.n_buses
         count, island = network.without(outage).islands()
         tail, head = island[network.tail[outage]], island[network.head[outage]]
-        part, internal = np.arange(count), network.closed[outage].copy()
-        for index in np.flatnonzero(internal & (tail != head)):
-            if part[tail[index]] != part[head[index]]:
-                part[part == part[head[index]]] = part[tail[index]]
-                internal[index] = False
+        internal = network.closed[outage].copy()
+        ties = np.flatnonzero(internal)[spanning_forest(tail[internal], head[internal])]
+        internal[ties] = False
 
-        change = np.zeros((len(outage), network.n_lines))
-        if (tail != head)[network.closed[outage]].any():
+        change: Floats = np.zeros((len(outage), network.n_lines))
+        if len(ties):
             assert shares is not None
             exports = transfers(count, tail, head) * network.closed[outage, None]
             balancing = np.zeros((len(outage), n))

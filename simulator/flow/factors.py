@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.arrays import Array, Floats, Ints
+from simulator.arrays import Array, Floats, Ints, sum_by
 from simulator.errors import InputError, SingularGridError, some, suggest
 from simulator.flow import robustness
 from simulator.flow.cycles import CycleSpace
@@ -136,14 +136,14 @@ class Factors:
                 raise InputError(
                     f"balancing needs a weight of 0 or more for each of {grid.n_buses} buses"
                 )
-            for_surplus = for_shortage = np.bincount(grid.node, given, grid.n_buses)
+            for_surplus = for_shortage = sum_by(grid.node, given, grid.n_buses)
         elif rule == "scale":
             for_surplus, for_shortage = point.supply_mw, point.demand_mw
         elif rule == "participation":
             units = grid.generators
             size = np.where(np.isfinite(units.max_mw), units.max_mw, point.generator_mw)
             size = np.maximum(size, 0) * running_generators(grid) * (point.generator_mw >= 0)
-            for_surplus = for_shortage = np.bincount(grid.node[units.bus], size, grid.n_buses)
+            for_surplus = for_shortage = sum_by(grid.node[units.bus], size, grid.n_buses)
         else:
             raise InputError(
                 f"unknown balancing {rule!r}; {suggest(rule, ['scale', 'participation'])}"
@@ -176,7 +176,7 @@ class Factors:
         return ReactanceChange(space.incidence @ loops, cycles, loops)
 
     def resistance_distance(self, buses: Names = None, others: Names = None) -> Floats:
-        """In per unit, between each of ``buses`` and each of ``others``; infinite across islands."""
+        """In per unit, from each of ``buses`` to each of ``others``; infinite across islands."""
         rows, columns = self._buses(buses), self._buses(others)
         out = np.empty((len(rows), len(columns)))
         for part in chunks(len(rows)):
@@ -184,7 +184,7 @@ class Factors:
         return out
 
     def line_metrics(self) -> dict[str, Array]:
-        """Columns with a row for each line: ``resistance_pu``, ``share`` (b R), ``failure_cost``."""
+        """A row for each line: ``resistance_pu``, ``share`` (b R) and ``failure_cost``."""
         network, bridges, share = self._network, self._linear.bridges, self._resistance.share()
         b = np.where(network.closed, network.susceptance_mw, np.nan)
         return {
@@ -233,7 +233,7 @@ class Factors:
         }
 
     def influence_graph(self, threshold: float = 0.005) -> Any:
-        """A networkx DiGraph on line numbers, with an edge l -> k where ``|LODF[k, l]| >= threshold``."""
+        """A networkx DiGraph on line numbers: l -> k where ``|LODF[k, l]| >= threshold``."""
         from simulator.flow.influence import line_graph
 
         if not threshold > 0:

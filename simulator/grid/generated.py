@@ -7,6 +7,7 @@ import networkx
 import numpy as np
 from pydantic import Field, model_validator
 
+from simulator.arrays import sum_by
 from simulator.errors import InputError
 from simulator.grid.model import Buses, Generators, Grid, Lines
 from simulator.grid.network import join_buses
@@ -16,9 +17,11 @@ MAX_LINES = 2_000_000
 
 
 class Generated(Options):
-    buses: int = Field(1374, ge=3, le=200_000, description="How many buses.")
-    seed: int = Field(0, ge=0, description="Of the graph and of its injections.")
-    injection_sd_mw: float = Field(100.0, gt=0, description="Standard deviation of an injection.")
+    buses: int = Field(default=1374, ge=3, le=200_000, description="How many buses.")
+    seed: int = Field(default=0, ge=0, description="Of the graph and of its injections.")
+    injection_sd_mw: float = Field(
+        default=100.0, gt=0, description="Standard deviation of an injection."
+    )
 
     @abstractmethod
     def graph(self) -> networkx.Graph: ...
@@ -42,7 +45,7 @@ class Generated(Options):
 class ErdosRenyi(Generated):
     """Each pair of buses is joined by chance."""
 
-    p: float = Field(0.01, gt=0, le=1, description="The chance of each line.")
+    p: float = Field(default=0.01, gt=0, le=1, description="The chance of each line.")
 
     def graph(self) -> networkx.Graph:
         return networkx.fast_gnp_random_graph(self.buses, self.p, self.seed)
@@ -54,8 +57,10 @@ class ErdosRenyi(Generated):
 class WattsStrogatz(Generated):
     """A ring lattice with some lines rewired."""
 
-    k: int = Field(4, ge=2, multiple_of=2, description="Neighbours of each bus on the ring.")
-    p: float = Field(0.1, ge=0, le=1, description="The chance that a line is rewired.")
+    k: int = Field(
+        default=4, ge=2, multiple_of=2, description="Neighbours of each bus on the ring."
+    )
+    p: float = Field(default=0.1, ge=0, le=1, description="The chance that a line is rewired.")
 
     def graph(self) -> networkx.Graph:
         return networkx.watts_strogatz_graph(self.buses, self.k, self.p, self.seed)
@@ -67,7 +72,7 @@ class WattsStrogatz(Generated):
 class BarabasiAlbert(Generated):
     """Growth by preferential attachment."""
 
-    k: int = Field(3, ge=1, description="Lines that each new bus brings.")
+    k: int = Field(default=3, ge=1, description="Lines that each new bus brings.")
 
     def graph(self) -> networkx.Graph:
         return networkx.barabasi_albert_graph(self.buses, self.k, self.seed)
@@ -95,7 +100,7 @@ def generate(spec: Any) -> Grid:
     tail, head = np.array(sorted(recipe.graph().edges), dtype=np.int64).reshape(-1, 2).T.copy()
     m, first = len(tail), join_buses(n, tail, head)
     injection = np.random.default_rng(recipe.seed).normal(0, recipe.injection_sd_mw, n)
-    injection -= np.bincount(first, injection, n)
+    injection -= sum_by(first, injection, n)
     sources = np.flatnonzero(injection > 0)
     output, g = injection[sources], len(sources)
     is_reference = np.isin(np.arange(n), sources[np.unique(first[sources], return_index=True)[1]])

@@ -126,7 +126,7 @@ class Grid:
         names = self.buses.name
         return np.array(names, dtype=object)[buses] if names else self.buses.id[buses]
 
-    def line_label(self, line: int) -> str:
+    def line_label(self, line: int | np.integer) -> str:
         """A line's number with its buses, such as ``54 (30-38)``."""
         ends = self.lines.from_bus[line], self.lines.to_bus[line]
         return f"{line + 1} ({self.bus_label(ends[0])}-{self.bus_label(ends[1])})"

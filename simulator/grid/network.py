@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.arrays import Bools, Floats, Frozen, Ints
+from simulator.arrays import Bools, Floats, Frozen, Ints, sum_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Network(Frozen):
     def outflow(self, flow_mw: Floats) -> Floats:
         """The net flow out of each bus, which equals its injection."""
         n = self.n_buses
-        return np.bincount(self.tail, flow_mw, n) - np.bincount(self.head, flow_mw, n)
+        return sum_by(self.tail, flow_mw, n) - sum_by(self.head, flow_mw, n)
 
 
 def join_buses(n_buses: int, tail: Ints, head: Ints) -> Ints:
@@ -77,6 +77,17 @@ def join_buses(n_buses: int, tail: Ints, head: Ints) -> Ints:
     graph = coo_array((np.ones(len(tail)), (tail, head)), shape=(n_buses, n_buses))
     _, label = connected_components(graph, directed=False)
     return np.unique(label, return_index=True)[1][label]
+
+
+def spanning_forest(tail: Ints, head: Ints) -> Bools:
+    """Of a few edges, taken in order, those that join what the ones before them left apart."""
+    part = np.arange(max(tail.max(initial=0), head.max(initial=0)) + 1)
+    chosen = np.zeros(len(tail), np.bool_)
+    for edge in np.flatnonzero(tail != head):
+        if part[tail[edge]] != part[head[edge]]:
+            part[part == part[head[edge]]] = part[tail[edge]]
+            chosen[edge] = True
+    return chosen
 
 
 def grouped(n_groups: int, key: Ints, value: Ints) -> tuple[Ints, Ints]:

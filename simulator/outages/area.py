@@ -21,12 +21,18 @@ _KM_PER_DEGREE = 111.195
 class Area(Outages):
     """Every line within some hops, or some distance, of a bus. Give one of the three sizes."""
 
-    hops: int | None = Field(None, ge=1, description="1: the bus's lines; 2: its neighbours' too.")
-    radius_km: float | None = Field(None, gt=0, description="For longitude and latitude.")
-    radius: float | None = Field(None, gt=0, description="For plane coordinates, in their unit.")
-    centers: list[Any] | None = Field(None, min_length=1, description="Buses; default: all.")
+    hops: int | None = Field(
+        default=None, ge=1, description="1: the bus's lines; 2: its neighbours' too."
+    )
+    radius_km: float | None = Field(default=None, gt=0, description="For longitude and latitude.")
+    radius: float | None = Field(
+        default=None, gt=0, description="For plane coordinates, in their unit."
+    )
+    centers: list[Any] | None = Field(
+        default=None, min_length=1, description="Buses; default: all."
+    )
     trials: int | None = Field(
-        None, ge=1, le=10**12, description="Draw this many centres; default: each in turn."
+        default=None, ge=1, le=10**12, description="Draw this many centres; default: each in turn."
     )
 
     @model_validator(mode="after")

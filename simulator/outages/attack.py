@@ -21,8 +21,10 @@ LineSet = tuple[int, ...]
 
 
 class Attack(Outages):
-    k: int = Field(1, ge=1, description="How many lines to remove.")
-    trials: int = Field(1, ge=1, le=10**6, description="Repeats, for a cascade with random draws.")
+    k: int = Field(default=1, ge=1, description="How many lines to remove.")
+    trials: int = Field(
+        default=1, ge=1, le=10**6, description="Repeats, for a cascade with random draws."
+    )
 
     @abstractmethod
     def choose(self, target: Target) -> Iterable[int]:

@@ -15,7 +15,9 @@ class Contingencies(Outages):
     file: str = Field(
         description="A table with any of `lines`, `buses`, `generators`; `name` and `time_s` too."
     )
-    encoding: str | None = Field(None, description="The file's code page, if it is not Unicode.")
+    encoding: str | None = Field(
+        default=None, description="The file's code page, if it is not Unicode."
+    )
 
     def plan(self, target: Target) -> list[Outage]:
         grid = target.system.grid

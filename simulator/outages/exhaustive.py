@@ -15,9 +15,11 @@ from simulator.outages.base import Element, Outages, Plan, Target, outage_of
 class Exhaustive(Outages):
     """Every set of `k` elements in service, in lexicographic order."""
 
-    k: int = Field(1, ge=1, description="How many fail together.")
-    element: Element = Field("lines", description="`lines`, `buses` or `generators`.")
-    limit: int = Field(10_000_000, ge=1, le=10**12, description="More sets than this are refused.")
+    k: int = Field(default=1, ge=1, description="How many fail together.")
+    element: Element = Field(default="lines", description="`lines`, `buses` or `generators`.")
+    limit: int = Field(
+        default=10_000_000, ge=1, le=10**12, description="More sets than this are refused."
+    )
 
     def plan(self, target: Target) -> Plan:
         pool = target.pool(self.element, self.k)

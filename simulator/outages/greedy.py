@@ -10,18 +10,18 @@ from simulator.outages.base import Target
 
 
 class Greedy(Attack):
-    """The lines whose outages, each alone, leave the lowest yields. A cascade for each line."""
+    """The lines whose outages, each alone, leave the lowest yields."""
 
-    against: Any = Field("none", description=AGAINST)
+    against: Any = Field(default="none", description=AGAINST)
 
     def choose(self, target: Target) -> LineSet:
         return _worst_additions(target, Rehearsal(target, self.against), (), self.k)
 
 
 class StepwiseGreedy(Attack):
-    """Line by line, the one that leaves the lowest yield with those chosen before. `k` times that."""
+    """Line by line, the one that leaves the lowest yield together with those before."""
 
-    against: Any = Field("none", description=AGAINST)
+    against: Any = Field(default="none", description=AGAINST)
 
     def choose(self, target: Target) -> LineSet:
         rehearsal = Rehearsal(target, self.against)

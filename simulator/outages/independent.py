@@ -19,10 +19,16 @@ _PURPOSE = purpose("independent outage")
 class Independent(Outages):
     """Each line fails with its own probability. A trial in which none does still counts."""
 
-    probability: float = Field(0.0, ge=0, le=1, description="For lines that are not in `file`.")
-    file: str | None = Field(None, description="A table with the columns `line`, `probability`.")
-    encoding: str | None = Field(None, description="The file's code page, if it is not Unicode.")
-    trials: int = Field(1000, ge=1, le=10**12, description="How many sets to draw.")
+    probability: float = Field(
+        default=0.0, ge=0, le=1, description="For lines that are not in `file`."
+    )
+    file: str | None = Field(
+        default=None, description="A table with the columns `line`, `probability`."
+    )
+    encoding: str | None = Field(
+        default=None, description="The file's code page, if it is not Unicode."
+    )
+    trials: int = Field(default=1000, ge=1, le=10**12, description="How many sets to draw.")
 
     def plan(self, target: Target) -> Plan:
         chance = np.full(target.system.grid.n_lines, self.probability)

@@ -44,7 +44,7 @@ class Group(Options):
     lines: Any = ()
     buses: Any = ()
     generators: Any = ()
-    time_s: float = Field(0.0, ge=0)
+    time_s: float = Field(default=0.0, ge=0)
 
 
 def named_outage(grid: Grid, named: Any) -> Outage:

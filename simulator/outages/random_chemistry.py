@@ -24,11 +24,15 @@ _ATTEMPTS = 20
 class RandomChemistry(Outages):
     """Distinct minimal sets: each causes a large loss, and none of its subsets does."""
 
-    loss_share: float = Field(0.1, gt=0, lt=1, description="A large loss is over this share.")
-    trials: int = Field(100, ge=1, le=10**6, description="How many sets to find.")
-    k: int = Field(5, ge=1, le=12, description="The most lines in a set.")
-    start_size: int = Field(80, ge=1, description="Lines in the random set that is then halved.")
-    against: Any = Field("none", description=AGAINST)
+    loss_share: float = Field(
+        default=0.1, gt=0, lt=1, description="A large loss is over this share."
+    )
+    trials: int = Field(default=100, ge=1, le=10**6, description="How many sets to find.")
+    k: int = Field(default=5, ge=1, le=12, description="The most lines in a set.")
+    start_size: int = Field(
+        default=80, ge=1, description="Lines in the random set that is then halved."
+    )
+    against: Any = Field(default="none", description=AGAINST)
 
     def plan(self, target: Target) -> list[Outage]:
         rehearsal, pool = Rehearsal(target, self.against), target.pool()

@@ -15,9 +15,9 @@ _PURPOSE = purpose("outage")
 class Sampled(Outages):
     """`k` distinct elements, each set equally likely."""
 
-    k: int = Field(1, ge=1, description="How many fail together.")
-    trials: int = Field(1000, ge=1, le=10**12, description="How many sets to draw.")
-    element: Element = Field("lines", description="`lines`, `buses` or `generators`.")
+    k: int = Field(default=1, ge=1, description="How many fail together.")
+    trials: int = Field(default=1000, ge=1, le=10**12, description="How many sets to draw.")
+    element: Element = Field(default="lines", description="`lines`, `buses` or `generators`.")
 
     def plan(self, target: Target) -> Plan:
         pool = target.pool(self.element, self.k)

@@ -18,13 +18,15 @@ Heuristic = Literal["mves_rb", "max_flow", "greedy", "stepwise_greedy"]
 class Search(Attack):
     """From the heuristics' sets, swap one line at a time, always in the worst set not yet tried."""
 
-    budget: int = Field(5000, ge=0, description="Cascades to simulate, beyond the heuristics' own.")
+    budget: int = Field(
+        default=5000, ge=0, description="Cascades to simulate, beyond the heuristics' own."
+    )
     start: list[Heuristic] = Field(
-        ["mves_rb", "max_flow", "greedy", "stepwise_greedy"],
+        default=["mves_rb", "max_flow", "greedy", "stepwise_greedy"],
         min_length=1,
         description="The attacks to start from. The result is never worse than any of them.",
     )
-    against: Any = Field("none", description=AGAINST)
+    against: Any = Field(default="none", description=AGAINST)
 
     def choose(self, target: Target) -> LineSet:
         rehearsal, pool = Rehearsal(target, self.against), target.pool()

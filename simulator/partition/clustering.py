@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Ints, sum_by
 from simulator.errors import InputError
 from simulator.grid.network import Network
 from simulator.partition.fastgreedy import merge_greedily
@@ -65,5 +65,5 @@ def modularity(network: Network, weight: Floats, label: Ints) -> float:
     if not (total := weight.sum()):
         return 0.0
     tail, head = label[network.tail], label[network.head]
-    volume = np.bincount(np.r_[tail, head], np.r_[weight, weight]) / (2 * total)
+    volume = sum_by(np.r_[tail, head], np.r_[weight, weight]) / (2 * total)
     return float(weight[tail == head].sum() / total - (volume**2).sum())

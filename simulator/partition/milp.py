@@ -5,42 +5,54 @@ a bridge's flow, and the clusters' total surplus bounds that exactly.
 """
 
 import time
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Ints
 from simulator.cascade.capacity import MARGIN_MW
+from simulator.grid.network import spanning_forest
 from simulator.partition.highs import solve
 from simulator.partition.selection import CONGESTED, TIE, Selection, TreeFlows, ranking
 
+_SLACK = 1e-4
+"""Room under a ceiling, so that the solver's tolerances cannot cut off a tree that meets it."""
+
 
 def solve_milp(problem: TreeFlows, time_limit_s: float) -> Selection:
-    """Least congestion, then fewest congested lines. Out of time, the best tree found so far."""
-    deadline = time.monotonic() + time_limit_s
+    """Least congestion, then fewest congested lines. Out of time, the best tree found so far.
+
+    The solver's values hold only to its tolerances, so each tree is scored exactly. One that is
+    worse than the solver thought is ruled out, and the search goes on.
+    """
+    program = _Program(problem, time.monotonic() + time_limit_s)
     trees = [_heaviest_tree(problem)]
-    program = _Program(problem)
-    tree, bound = program.solve(problem.scores(np.array(trees))[0, 0], False, deadline)
-    trees += [] if tree is None else [tree]
-    congestion = problem.scores(np.array(trees))[:, 0].min()
-    if congestion > CONGESTED:
-        tree, _ = program.solve(congestion, True, deadline)
-        trees += [] if tree is None else [tree]
+    gap = 0.0
+    for count_lines in (False, True):
+        while True:
+            scores = problem.scores(np.array(trees))
+            congestion, congested = scores[ranking(scores)[0]]
+            if congestion == 0 or (count_lines and not congested):
+                break
+            tree, bound = program.solve(congestion, count_lines, trees)
+            trees += [] if tree is None else [tree]
+            scores = problem.scores(np.array(trees))
+            best = scores[ranking(scores)[0], int(count_lines)]
+            proved = bound > best - 0.5 if count_lines else bound >= best * (1 - 20 * TIE)
+            if not count_lines:
+                gap = 0.0 if proved else float(1 - bound / best)
+            if proved or tree is None:
+                break
     found = np.array(trees)
-    gap = max(1 - bound / congestion, 0.0) if congestion > 0 else 0.0
-    return problem.selection(found[ranking(problem.scores(found))[:1]], gap=round(gap, 6))
+    return problem.selection(found[ranking(problem.scores(found))[:1]], gap=gap)
 
 
 def _heaviest_tree(problem: TreeFlows) -> Ints:
     """The spanning tree of the cross lines that carry most now: an answer to fall back on."""
-    part, tree = np.arange(problem.count), []
-    for index in np.argsort(-np.abs(problem.region.flow_mw[problem.cross]), kind="stable"):
-        tail, head = part[problem.tail[index]], part[problem.head[index]]
-        if tail != head:
-            part[part == head] = tail
-            tree.append(index)
-    return np.sort(tree)
+    order = np.argsort(-np.abs(problem.region.flow_mw[problem.cross]), kind="stable")
+    return np.sort(order[spanning_forest(problem.tail[order], problem.head[order])])
 
 
 class _Program:
@@ -49,60 +61,63 @@ class _Program:
     The commodity, one unit from cluster 0 to each other, keeps the chosen lines connected.
     """
 
-    def __init__(self, problem: TreeFlows) -> None:
-        self.problem = problem
-        surplus_mw = np.maximum(problem.net_mw, 0).sum()
-        self.unit_mw = surplus_mw or 1.0
+    def __init__(self, problem: TreeFlows, deadline: float) -> None:
+        self.problem, self.deadline = problem, deadline
+        self.unit_mw = np.maximum(problem.net_mw, 0).sum() or 1.0
         capacity = np.maximum(problem.region.capacity_mw, MARGIN_MW)
         limited = np.isfinite(capacity)
         self.base = (problem.base / capacity)[limited]
-        self.slope = (problem.response * self.unit_mw / capacity).T[limited]
-        self.slope[np.abs(self.slope) < 1e-10] = 0.0
+        response = np.where(np.abs(problem.response) < 1e-12, 0.0, problem.response)
+        self.slope = (response * self.unit_mw / capacity).T[limited]
 
     def solve(
-        self, ceiling: float, count_lines: bool, deadline: float
+        self, congestion: float, count_lines: bool, known: list[Ints]
     ) -> tuple[Ints | None, float]:
-        """Minimize congestion, or the congested lines, within ``ceiling``. A tree and a bound."""
-        problem, ceiling = self.problem, ceiling * (1 + TIE)
+        """The best tree that is not ``known`` and within ``congestion``, and a bound on all such.
+
+        Loadings are in units of ``congestion``, which keeps them near 1.
+        """
+        problem, ceiling = self.problem, 1 + _SLACK
         c, k = len(problem.cross), problem.count
-        base, slope = self.base, self.slope
+        base, slope, allowed = self.base / congestion, self.slope / congestion, 0.0
         if count_lines:  # only lines that some tree could congest need a binary
-            reach = np.abs(base) + np.sort(np.abs(slope), axis=1)[:, 1 - k :].sum(1)
-            base, slope = base[reach > CONGESTED], slope[reach > CONGESTED]
-            extra, allowed = sparse.eye_array(len(base)) * (ceiling - CONGESTED), CONGESTED
+            allowed = CONGESTED / congestion
+            risky = np.abs(base) + np.sort(np.abs(slope), axis=1)[:, 1 - k :].sum(1) > allowed
+            base, slope = base[risky], slope[risky]
+            extra = sparse.eye_array(len(base)) * (ceiling - allowed)
         else:
-            extra, allowed = sparse.csr_array(np.ones((len(base), 1))), 0.0
-        e, eye = extra.shape[1], sparse.eye_array(c)
-        incidence, loading = sparse.csr_array(problem.incidence[1:]), sparse.csr_array(slope)
-        net = problem.net_mw[1:] / self.unit_mw
-        rows: list[tuple[list[object], Floats | float, Floats | float]] = [
-            ([sparse.csr_array(np.ones((1, c))), None, None, None], k - 1, k - 1),
-            ([None, incidence, None, None], net, net),
-            ([None, None, incidence, None], -1, -1),
+            extra = sparse.csr_array(np.ones((len(base), 1)))
+        eye, incidence = sparse.eye_array(c), sparse.csr_array(problem.incidence[1:])
+        equal: list[tuple[list[Any], Any]] = [
+            ([sparse.csr_array(np.ones((1, c))), None, None, None], [k - 1]),
+            ([None, incidence, None, None], problem.net_mw[1:] / self.unit_mw),
+            ([None, None, incidence, None], -np.ones(k - 1)),
         ]
+        members = sparse.csr_array(np.array([np.isin(np.arange(c), tree) for tree in known], float))
+        rows = [*equal, ([members, None, None, None], np.full(len(known), k - 2))]
         for sign in (1, -1):
             rows += [
-                ([-eye, sign * eye, None, None], -np.inf, 0),
-                ([(1 - k) * eye, None, sign * eye, None], -np.inf, 0),
-                ([None, sign * loading, None, -extra], -np.inf, allowed - sign * base),
+                ([-eye, sign * eye, None, None], np.zeros(c)),
+                ([(1 - k) * eye, None, sign * eye, None], np.zeros(c)),
+                ([None, sparse.csr_array(sign * slope), None, -extra], allowed - sign * base),
             ]
-        heights = [next(b for b in blocks if b is not None).shape[0] for blocks, _, _ in rows]  # type: ignore[attr-defined]
-        low, high = (
-            np.concatenate(
-                [np.broadcast_to(row[side], h) for row, h in zip(rows, heights, strict=True)]
-            )  # type: ignore[arg-type]
-            for side in (1, 2)
-        )
-        sizes = [c, c, c, e]
+        high = np.concatenate([bound for _, bound in rows])
+        low = np.where(np.arange(len(high)) < sum(len(b) for _, b in equal), high, -np.inf)
+        sizes = [c, c, c, extra.shape[1]]
+        # HiGHS also stops at an absolute gap of 1e-6, which a large objective makes negligible.
+        unit = 1 if count_lines else 1000
         result = solve(
-            np.repeat([0, 0, 0, 1], sizes),
+            np.repeat([0, 0, 0, unit], sizes),
             constraints=LinearConstraint(sparse.block_array([row[0] for row in rows]), low, high),
             integrality=np.repeat([1, 0, 0, count_lines], sizes),
             bounds=Bounds(
                 np.repeat([0, -1, 1 - k, 0], sizes),
-                np.repeat([1, 1, k - 1, 1 if count_lines else ceiling + 1e-6], sizes),
+                np.repeat([1, 1, k - 1, 1 if count_lines else ceiling], sizes),
             ),
-            options={"time_limit": max(deadline - time.monotonic(), 0), "mip_rel_gap": 0},
+            options={"time_limit": max(self.deadline - time.monotonic(), 0), "mip_rel_gap": 0},
         )
+        if result.status == 2:  # no other tree is as good
+            return None, np.inf
         tree = None if result.x is None else np.flatnonzero(result.x[:c] > 0.5)
-        return tree, max(result.get("mip_dual_bound") or 0.0, 0.0)
+        bound = max(result.get("mip_dual_bound") or 0.0, 0.0)
+        return tree, bound if count_lines else bound / unit * congestion

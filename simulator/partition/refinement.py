@@ -21,20 +21,23 @@ AUTO_TREES = 20_000
 
 class RefineOptions(Options):
     method: Literal["recursive", "one_shot"] = Field(
-        "recursive", description="`recursive` halves a block at each step; or `one_shot`."
+        default="recursive", description="`recursive` halves a block at each step; or `one_shot`."
     )
-    clusters: int = Field(4, ge=2, description="Blocks to make; `recursive` takes one step fewer.")
+    clusters: int = Field(
+        default=4, ge=2, description="Blocks to make; `recursive` takes one step fewer."
+    )
     clustering: Clustering = Field(
-        "fastgreedy", description="`fastgreedy`, `spectral_ln` or `spectral_bn`."
+        default="fastgreedy", description="`fastgreedy`, `spectral_ln` or `spectral_bn`."
     )
     selection: Literal["auto", "enumerate", "milp"] = Field(
-        "auto", description="`enumerate`, `milp`, or `auto` by the number of spanning trees."
+        default="auto",
+        description="`enumerate`, `milp`, or `auto` by the number of spanning trees.",
     )
     max_congestion: float | None = Field(
-        None, gt=0, description="Stop before a step that would load its block above this."
+        default=None, gt=0, description="Stop before a step that would load its block above this."
     )
-    time_limit_s: float = Field(60.0, gt=0, description="For each MILP.")
-    seed: int = Field(0, ge=0, description="Of spectral clustering.")
+    time_limit_s: float = Field(default=60.0, gt=0, description="For each MILP.")
+    seed: int = Field(default=0, ge=0, description="Of spectral clustering.")
 
 
 class Flows(Protocol):

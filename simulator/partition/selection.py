@@ -6,7 +6,7 @@ from itertools import islice, product
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Ints, sum_by
 from simulator.cascade.capacity import loading
 from simulator.errors import InputError
 from simulator.flow.direct import Angles, free_buses, transfers
@@ -84,7 +84,7 @@ class TreeFlows(ReducedGraph):
         self.region = region
         network, injection = region.network, region.injection_mw
         angles = Angles(network.without(self.cross), free_buses(label))
-        self.net_mw = np.bincount(label, injection)
+        self.net_mw = sum_by(label, injection)
         self.base = angles.flow(injection)
         taken = transfers(network.n_buses, network.head[self.cross], network.tail[self.cross])
         self.response = angles.flow_change(taken)

@@ -18,16 +18,19 @@ from simulator.policies.lookahead import best_action, emphases
 class ControlledIslanding(Policy):
     """Split the island with the worst overload, once in a cascade."""
 
-    islands: int = Field(2, ge=2, description="How many islands to make.")
-    after_rounds: int = Field(0, ge=0, description="Wait for this many rounds of trips.")
-    after_lost_mw: float = Field(0.0, ge=0, description="Wait until this much demand is lost.")
+    islands: int = Field(default=2, ge=2, description="How many islands to make.")
+    after_rounds: int = Field(default=0, ge=0, description="Wait for this many rounds of trips.")
+    after_lost_mw: float = Field(
+        default=0.0, ge=0, description="Wait until this much demand is lost."
+    )
     groups: list[list[Any]] = Field(
-        [], description="Coherent generators, by bus: each group stays whole, in its own island."
+        default=[],
+        description="Coherent generators, by bus: each group stays whole, in its own island.",
     )
     lookahead: bool = Field(
-        False, description="Simulate candidates and doing nothing; take the best."
+        default=False, description="Simulate candidates and doing nothing; take the best."
     )
-    candidates: int = Field(16, ge=1, description="Splits that a lookahead tries.")
+    candidates: int = Field(default=16, ge=1, description="Splits that a lookahead tries.")
 
     @model_validator(mode="after")
     def _room_for_groups(self) -> Self:

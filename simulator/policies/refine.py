@@ -22,17 +22,21 @@ class Refine(RefineOptions, Policy):
     """Cluster a bridge-block and open all but a tree of the lines between the clusters."""
 
     when: Literal["before", "overload"] = Field(
-        "before", description="`before` any outage, or at the first `overload` inside a block."
+        default="before",
+        description="`before` any outage, or at the first `overload` inside a block.",
     )
-    clusters: int = Field(4, ge=2, description="Blocks to make; default 2 for `when: overload`.")
+    clusters: int = Field(
+        default=4, ge=2, description="Blocks to make; default 2 for `when: overload`."
+    )
     redispatch: bool = Field(
-        False, description="After refining `before`, dispatch at least cost within the capacities."
+        default=False,
+        description="After refining `before`, dispatch at least cost within the capacities.",
     )
-    reclose: bool = Field(False, description="Close a switched line when its bridge fails.")
+    reclose: bool = Field(default=False, description="Close a switched line when its bridge fails.")
     lookahead: bool = Field(
-        False, description="Simulate candidates and doing nothing; take the best."
+        default=False, description="Simulate candidates and doing nothing; take the best."
     )
-    candidates: int = Field(4, ge=1, description="Clusterings that a lookahead tries.")
+    candidates: int = Field(default=4, ge=1, description="Clusterings that a lookahead tries.")
 
     @model_validator(mode="wrap")
     @classmethod

@@ -48,10 +48,11 @@ def headline(group: Group, loss_share: float) -> str:
         return f"{under}, this outage loses {mw(lost[0])} MW, {percent(1 - yields[0])} of demand."
     mean, low, high = mean_interval(lost, group.sampled)
     interval = f" (95% interval {mw(max(low, 0))} to {mw(high)})" if np.isfinite(low) else ""
+    large, worst = percent(is_large(yields, loss_share).mean()), percent(1 - yields.min())
     return (
         f"{under}, an outage loses {mw(mean)} MW on average{interval}, "
-        f"{percent(1 - yields.mean())} of demand. {percent(is_large(yields, loss_share).mean())} of "
-        f"them lose more than {100 * loss_share:g}%, and the worst loses {percent(1 - yields.min())}."
+        f"{percent(1 - yields.mean())} of demand. {large} of outages lose more than "
+        f"{100 * loss_share:g}%, and the worst loses {worst}."
     )
 
 
@@ -89,8 +90,8 @@ def _verdict(
         if not np.isfinite(low):
             return f"differs by {mw(abs(saved))} MW, which a single random trial does not resolve."
         return (
-            f"makes a difference that is not resolved: it saves between {mw(low)} and {mw(high)} MW "
-            f"(95% interval).{shares}"
+            f"makes a difference that is not resolved: it saves between {mw(low)} and {mw(high)} "
+            f"MW (95% interval).{shares}"
         )
     ends = sorted((abs(low), abs(high)))
     interval = f" (95% interval {mw(ends[0])} to {mw(ends[1])})" if group.sampled else ""

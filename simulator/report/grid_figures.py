@@ -75,7 +75,8 @@ def bridge_blocks(ax: Axes, grid: Grid, opened: Sequence[int | str] = ()) -> Non
         _stroke(ax, grid, segments[switched], color=ALARM, width=1.3, linestyle=(0, (2, 2)))
         key.append((f"{len(switched):,} switched off", {"color": ALARM, "linestyle": (0, (2, 2))}))
     if grid.n_buses <= 500:
-        ax.scatter(*bus_positions(grid).T, s=5, color=INK, zorder=3, linewidths=0)
+        x, y = bus_positions(grid).T
+        ax.scatter(x, y, s=5, color=INK, zorder=3, linewidths=0)
     ax.set_title(f"Bridge-blocks of {plain(grid.name)}")
     _key(ax, key)
 
@@ -90,7 +91,7 @@ def before_and_after(axes: Sequence[Axes], grid: Grid, opened: Sequence[int | st
 def influence(ax: Axes, grid: Grid, graph: Any) -> None:
     """An influence graph, as strokes between the middles of the grid's lines."""
     segments = _segments(grid)
-    strength = {}
+    strength: dict[tuple[int, int], float] = {}
     for source, target, data in graph.edges(data=True):
         pair = min(source, target) - 1, max(source, target) - 1
         strength[pair] = max(strength.get(pair, 0), abs(data.get("lodf", data.get("probability"))))

@@ -92,8 +92,8 @@ def exceedance(ax: Axes, results: Results, point: int = 0) -> None:
     ax.set_xlim(min(max(smallest, largest / 500), largest / 10), largest * 1.5)
     ax.set_ylim(min(0.08, min(row["probability"] for row in rows) * 0.6), 1.3)
     for axis in (ax.xaxis, ax.yaxis):
-        low, high = axis.get_view_interval()
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+        first, last = axis.get_view_interval()
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 60 * first else (1,)))
         axis.set_major_formatter(
             FuncFormatter(lambda value, _: f"{value:,.10f}".rstrip("0").rstrip("."))
         )

@@ -66,15 +66,15 @@ def gather(header: Header, chunks: Iterable[Chunk]) -> list[Group]:
             for name in _SUMMED:
                 sums[point, policy][name] += float(runs[name][rows].sum())
     groups = []
-    for index, point in enumerate(header.points):
+    for index, stored in enumerate(header.points):
         here = []
-        for name in point.policies:
+        for name in stored.policies:
             key = index, header.policies.index(name)
             if columns := pieces.pop(key, None):
                 yields, lost = (np.concatenate(columns.pop(c)) for c in ("yield", "lost_mw"))
-                label = point.sweep | {"policy": name}
-                here.append(Group(index, name, label, point.sampled, yields, lost, sums[key]))
-        kinds = [policy["kind"] for policy in point.scenario["policies"]]
+                label = stored.sweep | {"policy": name}
+                here.append(Group(index, name, label, stored.sampled, yields, lost, sums[key]))
+        kinds = [policy["kind"] for policy in stored.scenario["policies"]]
         if here and "none" in kinds:
             baseline = here[kinds.index("none")]
             for group in here:

@@ -216,7 +216,7 @@ class Results:
         return [row for g in groups for row in analysis.exceedance_rows(g, max(points, 4))]
 
     def causes(self) -> list[Row]:
-        """The mean demand lost to the outage, to overloads, to hidden failures and to the policy."""
+        """The mean demand lost to the outage, overloads, hidden failures and the policy."""
         return [analysis.cause_row(group) for group in self._store.groups]
 
     def lines(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.arrays import Array
 from simulator.cascade.events import Outage, Outcome, Step, positions
 from simulator.errors import describe_error
 from simulator.grid.model import Grid
@@ -26,7 +27,9 @@ def run_chunk(job: Job, task: Task) -> Chunk:
     runs: list[tuple[Any, ...]] = []
     outages: list[tuple[int, int, float]] = []
     steps: list[Step] = []
-    lines, loadings, reasons = [np.zeros(0, np.uint32)], [np.zeros(0, np.float32)], []
+    lines: list[Array] = [np.zeros(0, np.uint32)]
+    loadings: list[Array] = [np.zeros(0, np.float32)]
+    reasons = []
     grid, records_events = job.engines[0].solver.model.system.grid, job.records_events
     for trial in range(task.start, task.stop):
         rows = None

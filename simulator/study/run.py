@@ -117,8 +117,9 @@ class _Runner:
         journal.finish()
         for labels, point in zip(self.study.labels, schedule.points, strict=True):
             if point.precision and not point.width < point.precision.width:
+                where = f" at {describe_point(labels)}" if labels else ""
                 notice(
-                    f"after all {point.trials:,} trials{f' at {describe_point(labels)}' * bool(labels)} "
+                    f"after all {point.trials:,} trials{where} "
                     f"the interval is {point.width:.3g} wide, not {point.precision.width:g}; "
                     "raise outages.trials"
                 )

@@ -27,14 +27,26 @@ _MISPLACED = {
 
 class GridSettings(Options):
     case: Any = Field(description="A known name, a path, two tables or a generated grid.")
-    dispatch: Literal["file", "opf"] = Field("file", description="`file` or `opf` (least cost).")
-    capacity: Capacity = Field(default_factory=Rating, description="The capacity rule.")  # type: ignore[arg-type]
-    hvdc: Literal["fixed", "ignore"] = Field("fixed", description="`fixed`, or `ignore` the links.")
-    unit_reactance: bool = Field(False, description="Set every reactance to 1; no taps or shifts.")
-    net_injections: bool = Field(False, description="Net supply and demand at each bus.")
-    coordinates: str | None = Field(None, description="A table with the columns `bus`, `x`, `y`.")
-    format: str | None = Field(None, description="The file's format, if it cannot be detected.")
-    encoding: str | None = Field(None, description="The file's code page, if it is not Unicode.")
+    dispatch: Literal["file", "opf"] = Field(
+        default="file", description="`file` or `opf` (least cost)."
+    )
+    capacity: Capacity = Field(default_factory=Rating, description="The capacity rule.")
+    hvdc: Literal["fixed", "ignore"] = Field(
+        default="fixed", description="`fixed`, or `ignore` the links."
+    )
+    unit_reactance: bool = Field(
+        default=False, description="Set every reactance to 1; no taps or shifts."
+    )
+    net_injections: bool = Field(default=False, description="Net supply and demand at each bus.")
+    coordinates: str | None = Field(
+        default=None, description="A table with the columns `bus`, `x`, `y`."
+    )
+    format: str | None = Field(
+        default=None, description="The file's format, if it cannot be detected."
+    )
+    encoding: str | None = Field(
+        default=None, description="The file's code page, if it is not Unicode."
+    )
 
     families = {"capacity": CAPACITIES}  # noqa: RUF012
 
@@ -47,28 +59,29 @@ class Precision(Options):
     width: float = Field(
         gt=0, description="Stop when every 95% interval on mean yield is narrower."
     )
-    min_trials: int = Field(200, ge=2, description="The first count at which to check.")
+    min_trials: int = Field(default=200, ge=2, description="The first count at which to check.")
 
 
 class Scenario(Options):
-    seed: int = Field(0, ge=0, lt=2**63, description="The key of every random draw.")
+    seed: int = Field(default=0, ge=0, lt=2**63, description="The key of every random draw.")
     grid: GridSettings = Field(description="The grid, its dispatch and its capacities.")
-    cascade: CascadeSettings = Field(default_factory=CascadeSettings, description="The model.")  # type: ignore[arg-type]
+    cascade: CascadeSettings = Field(default_factory=CascadeSettings, description="The model.")
     outages: Outages = Field(description="What fails first in each trial.")
     policies: list[Policy] = Field(
-        default_factory=lambda: list[Policy]([NoPolicy()]),  # type: ignore[call-arg]
+        default_factory=lambda: list[Policy]([NoPolicy()]),
         min_length=1,
         description="The responses to compare; default: `[none]`.",
     )
-    uncertainty: Uncertainty = Field(default_factory=Uncertainty, description="Random demand.")  # type: ignore[arg-type]
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty, description="Random demand.")
     precision: Precision | None = Field(
-        None, description="Stop before `outages.trials` is reached."
+        default=None, description="Stop before `outages.trials` is reached."
     )
     record: Literal["events", "runs"] = Field(
-        "events", description="`events` logs every line's trip; `runs` only each cascade's end."
+        default="events",
+        description="`events` logs every line's trip; `runs` only each cascade's end.",
     )
     sweep: dict[str, Any] | None = Field(
-        None, description="Lists of values by dotted key; their cross product is run."
+        default=None, description="Lists of values by dotted key; their cross product is run."
     )
 
     families = {"outages": OUTAGES, "policies": replace(POLICIES, misplaced=_MISPLACED)}  # noqa: RUF012

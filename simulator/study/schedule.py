@@ -83,7 +83,7 @@ class Schedule:
         return task.start < self.points[task.point].trials
 
     def time(self, task: Task, seconds: float) -> None:
-        """Size the next chunks by this one. Sizes grow eightfold at most, as few trials tell little."""
+        """Size the next chunks by this one: at most eightfold, since few trials tell little."""
         point, count = self.points[task.point], task.stop - task.start
         point.trial_s = seconds / count
         self.seconds_spent += seconds

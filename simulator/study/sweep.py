@@ -73,7 +73,8 @@ def expand(data: Mapping[Any, Any]) -> Iterator[tuple[dict[str, Any], Any, dict[
         )
     for choice in product(*(range(len(values)) for values in axes.values())):
         chosen = dict(zip(axes, choice, strict=True))
-        point, origins = base, {}
+        point = base
+        origins: dict[Key, Key] = {}
         for key in sorted(axes, key=lambda key: key.count(".")):  # a section before its keys
             try:
                 point, place = with_value(point, split_key(key), axes[key][chosen[key]])

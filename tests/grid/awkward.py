@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from pypower.api import ppoption, rundcpf
 
-from simulator.cli.flows import flows_with_ties
 from simulator.flow.dispatch import operating_point
+from simulator.flow.ties import flows_with_ties
 from simulator.grid.load import load_grid
 
 # number, type, load, kV

@@ -1,0 +1,6 @@
+"""Fill numba's cache once, so that parallel test workers do not each compile the engine."""
+
+from simulator import simulate
+
+if __name__ == "__main__":
+    simulate("case118", [8], capacity="safety_factor", relay="inverse_time", hidden_failure=0.1)

@@ -1,0 +1,217 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from simulator import Factors, InputError, Outage, load_grid, run_study, simulate
+from simulator.cascade.system import build_system
+from simulator.grid.topology import bridge_block_sizes
+from simulator.partition.islanding import coherent_cores, split_island
+from simulator.partition.region import Region
+from tests.engines import TIGHT, engine_for, parallel, pglib
+from tests.grids import make_grid, random_grid
+
+
+@pytest.mark.parametrize(
+    ("policy", "gain", "may_harm"),
+    [
+        ({"kind": "ici", "lookahead": True}, 0.04, False),
+        ({"kind": "refine", "when": "overload", "lookahead": True}, 0.04, False),
+        ("shed", 0.12, True),
+    ],
+    ids=["ici", "refine", "shed"],
+)
+def test_policies_gain_on_case118_and_lookahead_never_harms(tmp_path, policy, gain, may_harm):
+    scenario = {
+        "seed": 1,
+        "grid": {"case": "pglib_opf_case118_ieee", "dispatch": "opf"},
+        "outages": {"kind": "random", "k": 2, "trials": 2000},
+        "policies": ["none", policy],
+    }
+    results = run_study(scenario, tmp_path / "out.h5", workers=1)
+    row = results.summary()[1]
+    assert (row["trials"], row["failed"]) == (2000, 0)
+    assert row["gain"] >= gain
+    assert (row["harmed"] > 0) == may_harm
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        {"kind": "ici", "islands": 3},
+        {"kind": "refine", "when": "overload", "reclose": True, "clusters": 3},
+    ],
+)
+@pytest.mark.parametrize("balancing", ["scale", "participation"])
+def test_lookahead_never_harms_on_awkward_grids(policy, balancing):
+    gains = []
+    for seed in range(20):
+        system = build_system(random_grid(seed, islands=1 + seed % 2), "file", TIGHT)
+        idle, active = (
+            engine_for(system, p, balancing=balancing)
+            for p in ("none", policy | {"lookahead": True})
+        )
+        gains += [active.run(Outage([i])).yield_ - idle.run(Outage([i])).yield_ for i in (3, 17)]
+    assert min(gains) >= 0
+    assert max(gains) > 0.05
+
+
+def test_shed_cuts_the_least_that_clears_the_overload():
+    assert simulate(parallel(200, 100), [1], policy="shed").yield_ == pytest.approx(100 / 120)
+
+
+@pytest.mark.parametrize("line", [7, 37, 95, 103])
+def test_shed_matches_a_dense_lp_on_distribution_factors(line):
+    system = pglib("case118_ieee")
+    factors, point = Factors(system.grid), system.point
+    ptdf = factors.ptdf()
+    ptdf = ptdf + factors.lodf(outages=[line + 1]) * ptdf[line]
+    flows = np.hstack([ptdf, -ptdf])
+    best = linprog(
+        np.repeat([0, -1], 118),
+        np.vstack([flows, -flows]),
+        np.tile(system.capacity_mw, 2),
+        np.repeat([[1, -1]], 118, axis=1),
+        [0],
+        [(0, top) for top in np.r_[point.supply_mw, point.demand_mw]],
+    )
+    outcome = engine_for(system, "shed").run(Outage([line]))
+    assert (outcome.rounds, outcome.lost_mw > 1) == (0, True)
+    assert outcome.lost_policy_mw == pytest.approx(point.demand_mw.sum() + best.fun, abs=1e-5)
+
+
+def test_shed_leaves_a_loop_flow_that_it_cannot_clear_to_the_relays():
+    lines = [(1, 2, 0.1, 60), (1, 2, 0.1, 0), (1, 2, 0.1, 0)]
+    grid = make_grid(lines, [0, 10], [(1, 10)], shift_deg=[0, 10, -10])
+    result = simulate(grid, [2], policy="shed")
+    assert (result.rounds, result.yield_) == (1, 1)
+
+
+def states_at_action(engine, outage):
+    """The view's islands and switched lines just after the policy's first action."""
+    found = []
+
+    def observe():
+        if engine.steps and engine.steps[-1][2] == 3:
+            found.append((engine.view.island, engine.view.round, engine.view.network))
+
+    engine.run(outage, 0, observe)
+    assert len(found) == 1
+    return found[0]
+
+
+@pytest.mark.parametrize("islands", [2, 3, 5])
+def test_ici_makes_the_islands_asked_for(islands):
+    engine = engine_for(pglib("case118_ieee"), {"kind": "ici", "islands": islands})
+    island, round, _ = states_at_action(engine, Outage([95]))
+    assert (island.max() + 1, round) == (islands, 0)
+
+
+def test_ici_keeps_each_coherent_group_whole_and_apart():
+    groups = [[10, 12, 25, 26, 31], [46, 49, 54, 59, 61, 65, 66, 69], [80, 87, 89, 100, 103, 111]]
+    engine = engine_for(pglib("case118_ieee"), {"kind": "ici", "islands": 3, "groups": groups})
+    island, _, _ = states_at_action(engine, Outage([95]))
+    assert sorted(set(island[np.array(group) - 1]).pop() for group in groups) == [0, 1, 2]
+    assert all(len(set(island[np.array(group) - 1])) == 1 for group in groups)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_islands_are_connected_and_no_group_is_cut_even_where_groups_interleave(seed):
+    system, rng = build_system(random_grid(seed)), np.random.default_rng(seed)
+    region = Region.of(
+        system.grid.network, np.ones(30, bool), system.point.flow_mw, system.capacity_mw
+    )
+    groups = list(rng.choice(30, (3, 2), replace=False))
+    label = split_island(region, np.abs(region.flow_mw), 3, coherent_cores(region, groups))
+    assert (
+        region.network.without(np.flatnonzero(region.crossing(label))).islands()[0]
+        == label.max() + 1
+        == 3
+    )
+    assert all(label[a] == label[b] for a, b in groups)
+
+
+def test_ici_cuts_where_flow_and_imbalance_are_small():
+    ring = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 6), (6, 1)]
+    system = build_system(
+        make_grid([(*pair, 0.1, 0) for pair in ring], [20, 0, 20, 21, 0, 20], [(2, 41), (5, 40)])
+    )
+    region = Region.of(
+        system.grid.network, np.ones(6, bool), system.point.flow_mw, system.capacity_mw
+    )
+    assert split_island(region, np.abs(region.flow_mw), 2, np.full(6, -1)).tolist() == [
+        0,
+        0,
+        0,
+        1,
+        1,
+        1,
+    ]
+
+
+def test_ici_waits_for_its_trigger():
+    system, outage = pglib("case118_ieee"), Outage([95])
+    assert states_at_action(engine_for(system, {"kind": "ici", "after_rounds": 2}), outage)[1] == 2
+    engine = engine_for(system, {"kind": "ici", "after_lost_mw": 100})
+    engine.run(outage)
+    acted = [step[2] for step in engine.steps].index(3)
+    assert (
+        sum(step[5] for step in engine.steps[: acted - 1])
+        < 100
+        <= sum(step[5] for step in engine.steps[:acted])
+    )
+
+
+def test_adaptive_refinement_splits_the_overloaded_block_and_not_the_largest():
+    ring = [(bus, bus % 6 + 1, 0.1, 0) for bus in range(1, 7)]
+    small = [(7, 8, 0.1, 0), (7, 8, 0.1, 22), (7, 8, 0.1, 0)]
+    grid = make_grid([*ring, (1, 7, 0.1, 0), *small], [0, 0, 0, 9, 0, 0, 0, 60], [(1, 69)])
+    result = simulate(grid, [8], policy={"kind": "refine", "when": "overload"})
+    assert [(e.cause, e.line) for e in result.events] == [("outage", 8), ("policy", 9)]
+
+
+def test_preventive_refinement_confines_reflows_and_a_new_dispatch_clears_its_overloads():
+    system = pglib("case118_ieee")
+    plain, refined = engine_for(system), engine_for(system, "refine")
+    assert refined.run(Outage([0])).overloaded_before
+    plain.run(Outage([0]))
+    assert (
+        refined.steps[1][4]
+        < bridge_block_sizes(refined.solver.model.network)[0]
+        < plain.steps[0][4] / 2
+    )
+    outcome = engine_for(system, {"kind": "refine", "redispatch": True}).run(Outage())
+    assert (outcome.overloaded_before, outcome.switched_lines, outcome.yield_) == (
+        False,
+        12,
+        pytest.approx(1),
+    )
+
+
+def test_reclosing_saves_the_demand_behind_a_new_bridge():
+    grid = load_grid("case9")
+    opened = simulate(grid, [], policy={"kind": "refine", "clusters": 2}).events[0].line
+    lost, saved = (
+        [
+            simulate(grid, [line], policy={"kind": "refine", "clusters": 2, "reclose": reclose})
+            for line in (2, 3, 5, 6, 8, 9)
+            if line != opened
+        ]
+        for reclose in (False, True)
+    )
+    assert all(result.yield_ < 1 for result in lost)
+    assert [(r.yield_, r.events[1][2:4]) for r in saved] == [(1, ("reclose", opened))] * 5
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        ({"kind": "refine", "lookahead": True}, "policy.lookahead: .* add when: overload"),
+        ({"kind": "ici", "islands": 10}, "policy.islands: 10 islands cannot be made of 9 buses"),
+        ({"kind": "ici", "groups": [[1], [2], [3]]}, "3 groups need as many islands"),
+        ({"kind": "ici", "groups": [[1], [2, 1]]}, r"groups\[1\]: bus 1 is in two groups"),
+        ({"kind": "ici", "groups": [[77]]}, r"groups\[0\]: no bus 77"),
+    ],
+)
+def test_options_that_cannot_work_are_refused_before_any_trial(policy, message):
+    with pytest.raises(InputError, match=message):
+        simulate("case9", [2], policy=policy)
