@@ -14,17 +14,17 @@ from simulator.cascade.system import System
 
 
 class PlainLoop:
-    def __init__(self, system: System, tolerance: float = 1e-6) -> None:
+    def __init__(self, system: System, timed: bool = False) -> None:
         if system.point.link_on.any():
             raise ValueError("the plain loop knows no HVDC links")
         self.network, self.point = system.grid.network, system.point
-        self.level = system.capacity_mw * (1 + tolerance) + 1e-6
-        self.solves = 0
+        self.capacity, self.timed = np.maximum(system.capacity_mw, 1e-6), timed
+        self.level = system.capacity_mw * (1 + 1e-6) + 1e-6
 
     def cascade(self, outage: Ints) -> float:
         """The yield after these lines fail."""
         network, n = self.network, self.network.n_buses
-        closed = network.closed.copy()
+        closed, heat = network.closed.copy(), np.zeros(network.n_lines if self.timed else 0)
         supply, demand = self.point.supply_mw.copy(), self.point.demand_mw.copy()
         while len(outage):
             closed[outage] = False
@@ -42,8 +42,11 @@ class PlainLoop:
             free[np.unique(island, return_index=True)[1]] = False
             if not len(lines):
                 break
-            self.solves += 1
-            outage = lines[np.abs(self.flows(lines, free, supply, demand)) > self.level[lines]]
+            flow = np.abs(self.flows(lines, free, supply, demand))
+            over = flow > self.level[lines]
+            outage = lines[over]
+            if self.timed and len(outage):
+                outage = first_due(heat, outage, flow[over] / self.capacity[outage] - 1)
         return float(demand.sum() / self.point.demand_mw.sum())
 
     def flows(self, lines: Ints, free: Bools, supply: Floats, demand: Floats) -> Floats:
@@ -63,3 +66,12 @@ class PlainLoop:
         angle = np.zeros(n)
         angle[free] = splu(matrix).solve(injection[free])
         return b * (angle[tail] - angle[head] - shift)
+
+
+def first_due(heat: Floats, lines: Ints, rate: Floats) -> Ints:
+    """The default inverse-time relay: advance ``heat`` to the next trip, and return its lines."""
+    due = np.maximum(7.5 - heat[lines], 0) / rate
+    heated = heat[lines] + rate * due.min()
+    heat *= np.exp(-due.min() / 60)
+    heat[lines] = heated
+    return lines[due <= due.min() * (1 + 1e-8) + 1e-12]

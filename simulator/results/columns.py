@@ -60,8 +60,8 @@ def deflate(values: Array) -> bytes:
     planes = np.ascontiguousarray(values.view(np.uint8).reshape(len(values), -1).T)
     pieces = [b"\x78\x01"]
     for plane in planes:
-        probe = plane[:4096]
-        is_noise = np.count_nonzero(probe[1:] == probe[:-1]) < len(probe) // 2
+        repeats = plane[1::17] == plane[:-1:17]
+        is_noise = 3 * np.count_nonzero(repeats) < len(repeats)
         packer = zlib.compressobj(0 if is_noise else 1, wbits=-15, strategy=zlib.Z_RLE)
         pieces += [packer.compress(plane.data), packer.flush(zlib.Z_SYNC_FLUSH)]
     last_block = b"\x03\x00"

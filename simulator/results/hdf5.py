@@ -72,7 +72,7 @@ class TableWriter:
 
     def __init__(self, path: Path) -> None:
         # Through a Python file, so that a full disk is an ordinary OSError.
-        self._raw = open(path, "r+b", buffering=0)  # noqa: SIM115
+        self._raw = open(path, "r+b")  # noqa: SIM115
         self._file = h5py.File(self._raw, "r+", libver=("v110", "v110"))
         self._columns = {}
         for table, types in TABLES.items():

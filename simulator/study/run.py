@@ -21,6 +21,7 @@ from simulator.study.source import ScenarioLike, Source
 
 Progress = Callable[[int, int], None]
 
+TRIAL_PERIOD_S = 1.0
 WORTH_WORKERS_S = 5.0
 """Starting workers takes about a second, which a shorter study would not repay."""
 
@@ -126,7 +127,7 @@ class _Runner:
 
     def _consider_workers(self) -> None:
         """Go parallel once a second's work shows that the rest will repay it."""
-        if not self.may_add_workers or self.schedule.seconds_spent < 1:
+        if not self.may_add_workers or self.schedule.seconds_spent < TRIAL_PERIOD_S:
             return
         if self.schedule.seconds_left() > WORTH_WORKERS_S:
             from loky import cpu_count

@@ -184,3 +184,10 @@ def test_a_trial_does_not_depend_on_those_before_it_or_on_pickling():
 def test_the_pseudoinverse_solver_refuses_a_large_grid():
     with pytest.raises(InputError, match="at most 3,000 buses; this grid has 3,120"):
         simulate("case3120sp", [1], capacity=TIGHT, solver="pseudoinverse")
+
+
+def test_timed_cascades_match_a_plain_scipy_loop():
+    system = build_system(load_grid("case118"), "file", TIGHT)
+    engine, plain = engine_for(system, relay="inverse_time"), PlainLoop(system, timed=True)
+    for lines in np.random.default_rng(2).choice(186, (20, 2), replace=False):
+        assert engine.run(Outage(lines)).yield_ == pytest.approx(plain.cascade(lines), abs=1e-9)

@@ -1,0 +1,117 @@
+"""Timing, tables and studies, as every benchmark uses them."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from simulator import load_grid, run_study
+from simulator.arrays import Array, Ints
+from simulator.cascade.system import System, build_system
+from simulator.grid.model import Grid
+
+ROOT = Path(__file__).parent.parent
+HEAVY = {"kind": "safety_factor", "alpha": 1.2}
+
+grid_of: Callable[[str], Grid] = cache(load_grid)
+
+
+def seconds(action: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The shortest of a few runs, and the result."""
+    best, result = np.inf, None
+    for _ in range(repeats):
+        result = None  # free the last one first
+        start = time.perf_counter()
+        result = action()
+        best = min(best, time.perf_counter() - start)
+    return best, result
+
+
+def markdown(rows: Sequence[Mapping[str, Any]]) -> str:
+    lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    return "".join(f"| {' | '.join(map(_cell, line))} |\n" for line in lines)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def show(title: str, rows: Sequence[Mapping[str, Any]]) -> None:
+    print(f"\n{title}\n\n{markdown(rows)}", end="", flush=True)
+
+
+def system_of(case: str, **settings: Any) -> System:
+    return build_system(grid_of(case), **settings)
+
+
+def study(
+    case: str, grid: dict[str, Any], repeats: int = 3, **keys: Any
+) -> tuple[float, dict[str, Array]]:
+    """A whole study on one core: dispatch, analysis, every cascade, and the HDF5 file with its events.
+
+    Only reading the case's file is left out, for the peers too.
+    """
+    scenario = {"seed": 1, "grid": {"case": grid_of(case), **grid}, **keys}
+    with TemporaryDirectory() as folder:
+        output = Path(folder, "out.h5")
+        run_study(scenario | {"outages": {"kind": "random", "trials": 1}}, output, workers=1)
+
+        def run() -> Any:
+            from simulator.flow.pattern import analyse
+
+            analyse.cache_clear()
+            return run_study(scenario, output, workers=1, force=True)
+
+        elapsed, results = seconds(run, repeats)
+        if results.failed:
+            raise SystemExit(f"{results.failed} runs failed on {case}")
+        return elapsed, results.arrays()
+
+
+def pairs(trials: int) -> dict[str, Any]:
+    return {"kind": "random", "k": 2, "trials": trials}
+
+
+def outages_of(runs: dict[str, Array], count: int) -> list[Ints]:
+    return [np.array(text.split(), dtype=int) - 1 for text in runs["outage"][:count]]
+
+
+def require_equal(what: str, ours: Any, theirs: Any, tolerance: float = 1e-9) -> None:
+    if not (worst := np.abs(np.subtract(ours, theirs)).max()) <= tolerance:
+        raise SystemExit(f"{what} differ by {worst:.3g}")
+
+
+def command(*arguments: Any) -> tuple[float, float]:
+    """The seconds that a Python process takes, and its peak memory in MB."""
+    report = (
+        "import atexit, os, re, sys\n"
+        "atexit.register(lambda: os.write(int(os.environ['PEAK_FD']), "
+        "re.search(rb'VmHWM:\\s*(\\d+)', open('/proc/self/status', 'rb').read())[1]))\n"
+    )
+    read, write = os.pipe()
+    script, *rest = map(str, arguments)
+    start = time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-c", report + script, *rest],
+        check=True,
+        capture_output=True,
+        pass_fds=[write],
+        env=os.environ | {"PEAK_FD": str(write)},
+    )
+    elapsed = time.perf_counter() - start
+    os.close(write)
+    with open(read) as pipe:
+        return elapsed, int(pipe.read()) / 1024
+
+
+def gridcascade(*arguments: Any) -> tuple[float, float]:
+    return command("from simulator.cli.main import main; main()", *arguments)

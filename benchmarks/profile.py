@@ -1,0 +1,74 @@
+"""Where a round of a heavy cascade spends its time.
+
+The round's own code runs in Python here, with a clock around each kernel that it calls.
+"""
+
+import time
+from collections import Counter
+from types import FunctionType
+from typing import Any
+
+from benchmarks.common import HEAVY, outages_of, pairs, seconds, show, study, system_of
+from simulator import Outage
+from simulator.cascade import round_kernels
+from simulator.cascade.engine import Engine, build_solver
+from simulator.cascade.settings import CascadeSettings
+
+STAGES = {
+    "open lines": ("switch",),
+    "refactor": ("_refactor_touched",),
+    "islands and balance": (
+        "total_islands",
+        "label_islands",
+        "_has_cancelled",
+        "balance",
+        "scale_islands",
+    ),
+    "choose columns": ("_marked_columns", "_changed_columns"),
+    "solve": ("_forward_locally", "forward_in_islands", "backward"),
+    "find overloads": ("collect_overloads",),
+}
+CASES = {"case2383wp": 3000, "case9241pegase": 700, "case_ACTIVSg70k": 200}
+
+
+def main() -> None:
+    rows = [_row(case, trials) for case, trials in CASES.items()]
+    show("A round of a heavy cascade, µs", [{name: row[name] for name in rows[0]} for row in rows])
+
+
+def _row(case: str, trials: int) -> dict[str, Any]:
+    whole, runs = study(case, {"capacity": HEAVY}, outages=pairs(trials))
+    outages, rounds = outages_of(runs, trials), (runs["rounds"] + 1).sum()
+    settings = CascadeSettings()
+    engine = Engine(build_solver(system_of(case, capacity=HEAVY), settings), settings)
+    in_engine, _ = seconds(lambda: [engine.run(Outage(lines)) for lines in outages])
+    solver: Any = engine.solver
+    spent: Counter[str] = Counter()
+
+    def clocked(stage: str, kernel: Any) -> Any:
+        compiled = None
+
+        def call(_: Any, *arguments: Any) -> Any:
+            nonlocal compiled
+            if compiled is None:
+                from numba import typeof
+
+                compiled = kernel.compile(tuple(map(typeof, (solver._s, *arguments))))
+            start = time.perf_counter()
+            result = compiled(solver._s, *arguments)
+            spent[stage] += time.perf_counter() - start
+            return result
+
+        return call
+
+    scope = dict(vars(round_kernels))
+    scope |= {
+        name: clocked(stage, scope[name]) for stage, names in STAGES.items() for name in names
+    }
+    trip = FunctionType(round_kernels.trip.py_func.__code__, scope)
+    solver._trip = lambda _, lines: trip(solver._a, lines)
+    for lines in outages:
+        engine.run(Outage(lines))
+    spent["SimPy, Python and reset"] = max(in_engine - spent.total(), 0.0)
+    spent["set-up, log and HDF5"] = whole - in_engine
+    return {"case": case} | {stage: value / rounds * 1e6 for stage, value in spent.items()}
