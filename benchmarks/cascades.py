@@ -36,7 +36,7 @@ WORKLOADS: dict[str, tuple[dict[str, Any], str, dict[str, tuple[int, int]]]] = {
             "case118": (40_000, 300),
             "case2383wp": (6000, 80),
             "case9241pegase": (1500, 15),
-            "case_ACTIVSg70k": (300, 4),
+            "case_ACTIVSg70k": (600, 5),
         },
     ),
     "Mostly quiet (rating, min_margin 1.2)": (

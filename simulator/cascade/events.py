@@ -74,12 +74,14 @@ class Outcome(NamedTuple):
     lost_policy_mw: float
 
 
+def checked(given: Ints | Sequence[int], size: int, noun: str) -> list[int]:
+    """A plug-in's positions, distinct and ascending. The kernels check no index themselves."""
+    items = given.tolist() if isinstance(given, np.ndarray) else given
+    for item in items:
+        if not ((type(item) is int or isinstance(item, np.integer)) and 0 <= item < size):
+            raise ValueError(f"expected {noun} positions from 0 to {size - 1}, got {item!r}")
+    return sorted(set(items))
+
+
 def positions(given: Ints | Sequence[int], size: int, noun: str) -> Ints:
-    """A plug-in's positions as the kernels need them: checked, distinct, ascending, int64."""
-    items = sorted(set(given.tolist() if isinstance(given, np.ndarray) else given))
-    array = np.array(items)
-    if not items:
-        return array.astype(np.int64)
-    if array.dtype.kind not in "iu" or items[0] < 0 or items[-1] >= size:
-        raise ValueError(f"expected {noun} positions from 0 to {size - 1}, got {items!r:.80}")
-    return array.astype(np.int64, copy=False)
+    return np.array(checked(given, size, noun), np.int64)

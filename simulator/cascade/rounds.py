@@ -31,6 +31,7 @@ class Cascade:
         self.stream = ""
         """Prefix of every random stream's purpose. A lookahead has its own."""
         self._decide, self._hidden_failure = settings.relay.decide, settings.hidden_failure
+        self._n_lines = solver.model.network.n_lines
         self.env = Environment()
         self._ended = True
         self.begin(0, 0.0)
@@ -79,7 +80,7 @@ class Cascade:
 
     def _on_outage(self, event: Any) -> None:
         outage, solver = event.value, self.solver
-        lines = positions(outage.lines, solver.model.network.n_lines, "line")
+        lines = positions(outage.lines, self._n_lines, "line")
         cut_mw = 0.0
         if len(outage.buses) or len(outage.generators):
             lines, cut_mw = self._lose_equipment(outage, lines)
@@ -160,6 +161,8 @@ class Cascade:
         model, closed = self.solver.model, self.solver.closed().copy()
         closed[failing] = False
         closing = lines_to_reclose(model.network, closed, self.standby, model.system.capacity_mw)
+        if not len(closing):
+            return closing
         self.solver.close(closing)
         self.held, self.standby = (
             np.setdiff1d(self.held, closing),
@@ -203,7 +206,7 @@ class Cascade:
         lines, cut_mw, injected = NO_LINES, 0.0, False
         for action in actions:
             if isinstance(action, Open):
-                opening = positions(action.lines, solver.model.network.n_lines, "line")
+                opening = positions(action.lines, self._n_lines, "line")
                 opening = opening[solver.closed()[opening]]
                 lines = np.union1d(lines, opening)
                 if action.reclose:

@@ -1,5 +1,7 @@
 """The ``gridcascade`` command. Commands import what they need when they run."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -61,7 +63,12 @@ def _application(arguments: list[str]) -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit 0 on success, 2 for bad input, 130 after Ctrl-C and 1 for any other failure."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        arguments = sys.argv[1:]
+        # Importing numba and scipy makes many objects and no garbage. Searching them for cycles,
+        # now and again at exit, would take a fifth of a short command's time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # names may be in any script
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")

@@ -14,7 +14,7 @@ from simulator.grid.network import grouped
 LANES = 16
 """How many of a panel's rows are summed at once. A source may be read this far past its end."""
 
-_PANEL_ROWS, _PANEL_TERMS = 6, 24
+_PANEL_ROWS, _PANEL_TERMS = 8, 48
 """Below either, the flat list is quicker."""
 
 

@@ -93,4 +93,5 @@ def spanning_forest(tail: Ints, head: Ints) -> Bools:
 def grouped(n_groups: int, key: Ints, value: Ints) -> tuple[Ints, Ints]:
     """The start of each group, and ``value`` grouped by ``key`` in its own order."""
     start = np.concatenate([[0], np.cumsum(np.bincount(key, minlength=n_groups))])
+    key = key.astype(np.uint16) if n_groups <= 1 << 16 else key  # numpy sorts these by radix
     return start, value[np.argsort(key, kind="stable")].astype(np.int64)

@@ -1,6 +1,6 @@
 """Blocks, bridges, bridge-blocks and cut vertices of a multigraph."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -58,13 +58,38 @@ def find_blocks(network: Network, root: int = 0) -> Blocks:
 
 def bridge_blocks(network: Network) -> tuple[int, Ints]:
     """The islands left when every bridge is opened: their number, and each bus's label."""
-    return replace(network, closed=network.closed & ~find_blocks(network).bridges).islands()
+    return islands_of(network, network.closed & ~find_blocks(network).bridges)
+
+
+def islands_of(network: Network, closed: Bools) -> tuple[int, Ints]:
+    """``Network.islands`` with these lines closed, compiled: policies ask in every trial."""
+    lines = np.flatnonzero(closed)
+    return _union_find(network.tail[lines], network.head[lines], network.live)
 
 
 def bridge_block_sizes(network: Network) -> Ints:
     """The number of buses in each bridge-block, largest first."""
     _, label = bridge_blocks(network)
     return np.sort(np.bincount(label[label >= 0]))[::-1]
+
+
+@kernel
+def _union_find(tail: Ints, head: Ints, live: Bools) -> tuple[int, Ints]:
+    first = np.arange(len(live))
+    for a, b in zip(tail, head):  # noqa: B905
+        while first[a] != first[b]:  # Rem's algorithm, in which every link points down
+            if first[a] < first[b]:
+                a, b = b, a
+            below = first[a]
+            first[a] = first[b]
+            a = below
+    label, count = np.full(len(live), -1), 0
+    for bus in range(len(live)):
+        if first[bus] < bus:
+            label[bus] = label[first[bus]]
+        elif live[bus]:
+            label[bus], count = count, count + 1
+    return count, label
 
 
 @kernel

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.report import study_figures as figures
+from simulator.report.style import legend_columns
 from simulator.results.analysis import Row
 from simulator.results.reader import Results, describe_point
 
@@ -31,9 +32,7 @@ def choose_charts(
     """``rows`` and ``lines`` are the summary and the ranked lines at the sweep point in focus."""
     rows = [row for row in rows if row["trials"]]
     height = 1.25 + 0.3 * len(rows)
-    legend = 0.2 * np.ceil(
-        len(rows) / max(1, 44 // (5 + max([len(r["policy"][:22]) for r in rows] or [0])))
-    )
+    legend = 0.2 * np.ceil(len(rows) / legend_columns([row["policy"][:22] for row in rows]))
 
     def chart(name: str, caption: str, height: float) -> Chart:
         paint = partial(getattr(figures, name), results=results, point=point)

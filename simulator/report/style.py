@@ -49,9 +49,13 @@ def frame(ax: Axes, grid: Any = "both") -> None:
     ax.set_axisbelow(True)
 
 
+def legend_columns(labels: Sequence[str]) -> int:
+    return max(1, 56 // (max(map(len, labels), default=0) + 6))
+
+
 def legend_above(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """Outside the axes, where it hides no data, in as many columns as fit."""
-    columns = max(1, 44 // (max(map(len, labels)) + 5))
+    columns = legend_columns(labels)
     ax.legend(
         handles,
         [f" {label}" for label in labels],  # matplotlib drops a label that starts with "_"
@@ -60,8 +64,9 @@ def legend_above(ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> Non
         ncols=columns,
         frameon=False,
         borderpad=0,
-        handletextpad=0.3,
-        columnspacing=1.2,
+        handlelength=1.3,
+        handletextpad=0.2,
+        columnspacing=1.0,
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.cascade.events import Outage, Outcome, Step, positions
+from simulator.cascade.events import Outage, Outcome, Step, checked
 from simulator.errors import describe_error
 from simulator.grid.model import Grid
 from simulator.results.layout import BUS, GENERATOR, LINE, TABLES, Chunk, Columns, columns_of
@@ -68,10 +68,10 @@ def run_chunk(job: Job, task: Task) -> Chunk:
 
 
 def _outage_rows(outage: Outage, grid: Grid, time_s: float = 0.0) -> list[tuple[int, int, float]]:
-    rows = [(LINE, line + 1, time_s) for line in positions(outage.lines, grid.n_lines, "line")]
+    rows = [(LINE, line + 1, time_s) for line in checked(outage.lines, grid.n_lines, "line")]
     if len(outage.buses) or len(outage.generators):
-        buses = positions(outage.buses, grid.n_buses, "bus")
-        generators = positions(outage.generators, len(grid.generators.bus), "generator")
+        buses = checked(outage.buses, grid.n_buses, "bus")
+        generators = checked(outage.generators, len(grid.generators.bus), "generator")
         rows += [(BUS, bus + 1, time_s) for bus in buses]
         rows += [(GENERATOR, generator + 1, time_s) for generator in generators]
     for later_s, later in outage.later:

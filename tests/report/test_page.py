@@ -199,7 +199,11 @@ ONE = {"kind": "list", "sets": [[15, 47]]}
     ],
 )
 def test_the_page_shows_only_what_fits_the_study(visit, tmp_path, keys, said, absent):
-    text = visit(write_report(run_study(scenario(**keys), tmp_path / "out.h5"))).inner_text("body")
+    text = (
+        visit(write_report(run_study(scenario(**keys), tmp_path / "out.h5")))
+        .inner_text("body")
+        .replace("\xa0", " ")
+    )
     assert said in text
     assert absent not in text
     assert not re.search(r"\bnan\b", text)

@@ -1,0 +1,1 @@
+"""The papers' experiments again, ours beside the published values, written into results/."""

@@ -1,0 +1,25 @@
+"""Running a shipped scenario, and writing a page of results."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from benchmarks.common import ROOT, markdown
+from simulator import run_study
+from simulator.results.reader import Results
+
+RESULTS = ROOT / "results"
+
+
+def run(name: str) -> Results:
+    results = run_study(ROOT / "scenarios" / f"{name}.yaml", RESULTS / f"{name}.h5", force=True)
+    if results.failed:
+        raise SystemExit(f"{results.failed} runs of {name} failed")
+    return results
+
+
+def write(name: str, title: str, *parts: str | Sequence[Mapping[str, Any]]) -> None:
+    """Parts are paragraphs and tables."""
+    texts = [f"{part}\n" if isinstance(part, str) else markdown(part) for part in parts]
+    note = "Written by `make reproduce`. [Validation](../docs/validation.md) discusses it.\n"
+    (RESULTS / f"{name}.md").write_text("\n".join([f"# {title}\n", note, *texts]), encoding="utf-8")
+    print(f"wrote results/{name}.md", flush=True)
