@@ -15,7 +15,9 @@ import numpy as np
 from simulator import load_grid, run_study
 from simulator.arrays import Array, Ints
 from simulator.cascade.system import System, build_system
+from simulator.flow.pattern import analyse
 from simulator.grid.model import Grid
+from simulator.results.reader import Store
 
 ROOT = Path(__file__).parent.parent
 HEAVY = {"kind": "safety_factor", "alpha": 1.2}
@@ -56,7 +58,7 @@ def system_of(case: str, **settings: Any) -> System:
 def study(
     case: str, grid: dict[str, Any], repeats: int = 3, **keys: Any
 ) -> tuple[float, dict[str, Array]]:
-    """A whole study on one core: dispatch, analysis, every cascade, and the HDF5 file with its events.
+    """A whole study on one core: dispatch, analysis, every cascade, and HDF5 with all events.
 
     Only reading the case's file is left out, for the peers too.
     """
@@ -66,15 +68,14 @@ def study(
         run_study(scenario | {"outages": {"kind": "random", "trials": 1}}, output, workers=1)
 
         def run() -> Any:
-            from simulator.flow.pattern import analyse
-
             analyse.cache_clear()
             return run_study(scenario, output, workers=1, force=True)
 
         elapsed, results = seconds(run, repeats)
         if results.failed:
             raise SystemExit(f"{results.failed} runs failed on {case}")
-        return elapsed, results.arrays()
+        resolved = [chunk["steps"]["resolved_buses"] for chunk in Store(output).chunks("steps")]
+        return elapsed, results.arrays() | {"resolved_buses": np.concatenate(resolved)}
 
 
 def pairs(trials: int) -> dict[str, Any]:

@@ -5,9 +5,9 @@ from benchmarks.common import HEAVY, pairs, require_equal, show, study
 
 WORKLOADS = {
     "heavy": (HEAVY, "instant", 2000),
-    "quiet": (QUIET, "instant", 5000),
+    "quiet": (QUIET, "instant", 20_000),
     "timed, heavy": (HEAVY, "inverse_time", 100),
-    "timed, quiet": (QUIET, "inverse_time", 3000),
+    "timed, quiet": (QUIET, "inverse_time", 20_000),
 }
 REFINED = {"kind": "refine", "clusters": 4}
 
@@ -30,6 +30,8 @@ def main(case: str = "case1888rte") -> None:
                     "workload": name,
                     "grid": label,
                     "rounds": float(rounds / trials),
+                    "buses re-solved": float(runs["resolved_buses"].mean()),
+                    "without": float(same["resolved_buses"].mean()),
                     "µs a round": on / rounds * 1e6,
                     "without, µs": off / rounds * 1e6,
                     "gain": off / on,

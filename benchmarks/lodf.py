@@ -36,7 +36,7 @@ def _row(case: str) -> dict[str, Any]:
     meshed = np.flatnonzero(grid.network.closed & ~Factors(grid).line_metrics()["bridge"])[::7]
     theirs, lodf = seconds(lambda: makeLODF(branch, makePTDF(grid.base_mva, bus, branch)), repeats)
     expected, ours = lodf[:, meshed], {}
-    for method in ("nodal", "cycle"):
+    for method in ("nodal", "cycle", None):
         del lodf
         ours[method], lodf = seconds(lambda method=method: Factors(grid).lodf(method=method), 3)
         require_equal(f"{method} LODFs on {case}", lodf[:, meshed], expected, 1e-8)
@@ -44,7 +44,7 @@ def _row(case: str) -> dict[str, Any]:
         "case": case,
         "nodal, s": ours["nodal"],
         "cycle, s": ours["cycle"],
+        "default, s": ours[None],
         "PYPOWER, s": theirs,
-        "nodal / cycle": ours["nodal"] / ours["cycle"],
-        "PYPOWER / cycle": theirs / ours["cycle"],
+        "default, times PYPOWER": theirs / ours[None],
     }

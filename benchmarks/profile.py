@@ -8,6 +8,8 @@ from collections import Counter
 from types import FunctionType
 from typing import Any
 
+from numba import typeof
+
 from benchmarks.common import HEAVY, outages_of, pairs, seconds, show, study, system_of
 from simulator import Outage
 from simulator.cascade import round_kernels
@@ -28,12 +30,12 @@ STAGES = {
     "solve": ("_forward_locally", "forward_in_islands", "backward"),
     "find overloads": ("collect_overloads",),
 }
-CASES = {"case2383wp": 3000, "case9241pegase": 700, "case_ACTIVSg70k": 200}
+CASES = {"case2383wp": 3000, "case9241pegase": 700, "case_ACTIVSg70k": 400}
 
 
 def main() -> None:
     rows = [_row(case, trials) for case, trials in CASES.items()]
-    show("A round of a heavy cascade, µs", [{name: row[name] for name in rows[0]} for row in rows])
+    show("A round of a heavy cascade, µs", rows)
 
 
 def _row(case: str, trials: int) -> dict[str, Any]:
@@ -50,10 +52,7 @@ def _row(case: str, trials: int) -> dict[str, Any]:
 
         def call(_: Any, *arguments: Any) -> Any:
             nonlocal compiled
-            if compiled is None:
-                from numba import typeof
-
-                compiled = kernel.compile(tuple(map(typeof, (solver._s, *arguments))))
+            compiled = compiled or kernel.compile(tuple(map(typeof, (solver._s, *arguments))))
             start = time.perf_counter()
             result = compiled(solver._s, *arguments)
             spent[stage] += time.perf_counter() - start
@@ -61,6 +60,16 @@ def _row(case: str, trials: int) -> dict[str, Any]:
 
         return call
 
+    def whole_round(workspace: Any, lines: Any, trip: Any = solver._trip) -> Any:
+        nonlocal in_kernel
+        start = time.perf_counter()
+        result = trip(workspace, lines)
+        in_kernel += time.perf_counter() - start
+        return result
+
+    in_kernel, solver._trip = 0.0, whole_round
+    for lines in outages:
+        engine.run(Outage(lines))
     scope = dict(vars(round_kernels))
     scope |= {
         name: clocked(stage, scope[name]) for stage, names in STAGES.items() for name in names
@@ -69,6 +78,8 @@ def _row(case: str, trials: int) -> dict[str, Any]:
     solver._trip = lambda _, lines: trip(solver._a, lines)
     for lines in outages:
         engine.run(Outage(lines))
-    spent["SimPy, Python and reset"] = max(in_engine - spent.total(), 0.0)
+    # Calls from Python inflate each stage a little, so the stages share out the compiled round.
+    spent = Counter({stage: spent[stage] * in_kernel / spent.total() for stage in STAGES})
+    spent["SimPy, Python and reset"] = in_engine - in_kernel
     spent["set-up, log and HDF5"] = whole - in_engine
     return {"case": case} | {stage: value / rounds * 1e6 for stage, value in spent.items()}

@@ -45,7 +45,8 @@ class _Prevention:
     steps: list[Step]
     lines: Ints
     loading: Floats
-    standby: Ints
+    held: frozenset[int]
+    standby: frozenset[int]
     cut_mw: Floats
 
 
@@ -94,10 +95,14 @@ class Engine:
             raise InputError(f"prepare raised {describe_error(error)}; mend the policy") from error
         state = solver.state()
         self._prevention = _Prevention(
-            cascade.steps, *solver.history(), cascade.standby, before - state.demand_mw
+            cascade.steps,
+            *solver.history(),
+            cascade.held,
+            cascade.standby,
+            before - state.demand_mw,
         )
         # Analysed anew without the lines that stay open, so that reflows stop at the new bridges.
-        network = solver.model.network.without(np.setdiff1d(cascade.held, cascade.standby))
+        network = solver.model.network.without(sorted(cascade.held - cascade.standby))
         self.solver = type(solver)(replace(solver.model, network=network), state)
 
     def _wire(self) -> None:
@@ -128,7 +133,7 @@ class Engine:
             cascade.steps += prevention.steps
             cascade.lost_mw[Cause.POLICY] = prevention.steps[0][-1]
             cascade.switched_lines = len(prevention.lines)
-            cascade.held, cascade.standby = prevention.lines.astype(np.int64), prevention.standby
+            cascade.held, cascade.standby = prevention.held, prevention.standby
         if self.uncertainty is not None:
             self._vary_demand(self.uncertainty, trial)
         overloaded_before = len(solver.overloaded) > 0

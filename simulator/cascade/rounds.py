@@ -18,6 +18,7 @@ MAX_ACTIONS = 10_000
 """A policy that acts more often than this in one cascade is taken to be in a loop."""
 
 OUTAGE, OVERLOAD, HIDDEN, POLICY, RECLOSE = map(int, Cause)
+_NONE: frozenset[int] = frozenset()
 
 
 class Cascade:
@@ -45,7 +46,9 @@ class Cascade:
         self.lost_mw = [0.0, 0.0, 0.0, 0.0]
         """By cause."""
         self.round = self.failed_lines = self.switched_lines = self._n_actions = 0
-        self.held = self.standby = self.reclosed = self.just_failed = NO_LINES
+        self.held = self.standby = self.reclosed = _NONE
+        """Lines that the policy holds open, those of them that may reclose, and those that did."""
+        self.just_failed = NO_LINES
         self.relay_state: Any = None
         self.memory: dict[str, Any] = {}
         self.rng: np.random.Generator | None = None
@@ -84,12 +87,9 @@ class Cascade:
         cut_mw = 0.0
         if len(outage.buses) or len(outage.generators):
             lines, cut_mw = self._lose_equipment(outage, lines)
-        if len(self.held):
-            self.failed_lines += int(np.isin(self.held, lines).sum())
-            self.held, self.standby = (
-                np.setdiff1d(self.held, lines),
-                np.setdiff1d(self.standby, lines),
-            )
+        if self.held and (struck := self.held.intersection(lines.tolist())):
+            self.failed_lines += len(struck)
+            self.held, self.standby = self.held - struck, self.standby - struck
         self._fail(lines[solver.closed()[lines]], OUTAGE, cut_mw)
         self.review()
 
@@ -153,22 +153,19 @@ class Cascade:
             self.just_failed = np.concatenate([self.just_failed, lines])
         self.failed_lines += len(lines)
         blamed = changes[0][0]
-        if len(self.standby) and len(closing := self._reclose(lines)):
+        if self.standby and len(closing := self._reclose(lines)):
             changes.insert(0, (RECLOSE, len(closing)))
         self._change(lines, changes, blamed, cut_mw)
 
     def _reclose(self, failing: Ints) -> Ints:
         model, closed = self.solver.model, self.solver.closed().copy()
         closed[failing] = False
-        closing = lines_to_reclose(model.network, closed, self.standby, model.system.capacity_mw)
-        if not len(closing):
-            return closing
-        self.solver.close(closing)
-        self.held, self.standby = (
-            np.setdiff1d(self.held, closing),
-            np.setdiff1d(self.standby, closing),
-        )
-        self.reclosed = np.union1d(self.reclosed, closing)
+        standby = np.array(sorted(self.standby))
+        closing = lines_to_reclose(model.network, closed, standby, model.system.capacity_mw)
+        if back := frozenset(closing.tolist()):
+            self.solver.close(closing)
+            self.held, self.standby = self.held - back, self.standby - back
+            self.reclosed |= back
         return closing
 
     def _change(
@@ -210,20 +207,20 @@ class Cascade:
                 opening = opening[solver.closed()[opening]]
                 lines = np.union1d(lines, opening)
                 if action.reclose:
-                    self.standby = np.union1d(self.standby, np.setdiff1d(opening, self.reclosed))
+                    self.standby |= set(opening.tolist()) - self.reclosed
             elif not isinstance(action, Redispatch):
                 raise TypeError(f"a policy returns a list of Open and Redispatch, not {action!r}")
             elif (cut := self._redispatch(action, preventive)) is not None:
                 cut_mw, injected = cut_mw + cut, True
         if not (len(lines) or injected):
             return False
-        self.held = np.union1d(self.held, lines)
+        self.held |= set(lines.tolist())
         self.switched_lines += len(lines)
         self._change(lines, [(POLICY, len(lines))], POLICY, cut_mw)
-        if len(self.standby):  # what the policy itself has split stays split
+        if self.standby:  # what the policy itself has split stays split
             island, network = solver.island(), solver.model.network
-            whole = island[network.tail[self.standby]] == island[network.head[self.standby]]
-            self.standby = self.standby[whole]
+            apart = island[network.tail] != island[network.head]
+            self.standby = frozenset(line for line in self.standby if not apart[line])
         return True
 
     def _redispatch(self, action: Redispatch, preventive: bool) -> float | None:

@@ -73,7 +73,7 @@ class CascadeView:
     @property
     def switched(self) -> Bools:
         switched = np.zeros(self.grid.n_lines, np.bool_)
-        switched[self._cascade.held] = True
+        switched[list(self._cascade.held)] = True
         return switched
 
     @property

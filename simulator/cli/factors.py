@@ -48,7 +48,9 @@ def command(
     change: Annotated[
         str | None, typer.Option(help="Changes of reactance in p.u., such as 8=0.01,30-38=-0.02.")
     ] = None,
-    method: Annotated[str | None, typer.Option(help="For the LODF: cycle or nodal.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="For the LODF: cycle or nodal; default: the quicker.")
+    ] = None,
     balancing: Annotated[
         str | None, typer.Option(help="For outages that split the grid: scale or participation.")
     ] = None,

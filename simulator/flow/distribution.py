@@ -15,6 +15,9 @@ from simulator.grid.topology import find_blocks
 CHUNK = 32
 """Right-hand sides a solve: few enough to stay in the cache."""
 
+FEW_CYCLES = 0.4
+"""Below this many cycles for each bus, the cycle space is the quicker (benchmarks/lodf.py)."""
+
 Shares = Callable[[Ints, float], Floats]
 """For an island's buses and its surplus in MW: the share of the surplus that each takes."""
 
@@ -45,7 +48,7 @@ class Distribution:
         self.network, self._reference = network, reference
         self.blocks = find_blocks(network)
         self.bridges = self.blocks.bridges
-        self._solvers: dict[tuple[int, str], tuple[Ints, _Nodal | CycleSpace]] = {}
+        self._solvers: dict[tuple[int, str | None], tuple[Ints, _Nodal | CycleSpace]] = {}
 
     @cached_property
     def angles(self) -> Angles:
@@ -68,7 +71,7 @@ class Distribution:
                 out[:, part] = self.angles.flow_change(unit, lines).T
         return out
 
-    def lodf(self, rows: Ints, columns: Ints, method: str) -> Floats:
+    def lodf(self, rows: Ints, columns: Ints, method: str | None) -> Floats:
         """Zero across blocks (Zocca 4.2) and for open lines; a column of NaN for a bridge."""
         of_line = self.blocks.of_line
         out = np.zeros((len(columns), len(rows)))
@@ -85,14 +88,13 @@ class Distribution:
                     out[at][row_at] = column
         return out.T
 
-    def _solver(self, block: int, method: str) -> tuple[Ints, "_Nodal | CycleSpace"]:
+    def _solver(self, block: int, method: str | None) -> tuple[Ints, "_Nodal | CycleSpace"]:
         if (block, method) not in self._solvers:
             lines = np.flatnonzero(self.blocks.of_line == block)
             part = self.network.part(lines)[0]
-            self._solvers[block, method] = (
-                lines,
-                (CycleSpace if method == "cycle" else _Nodal)(part),
-            )
+            few = part.n_lines - part.n_buses + 1 < FEW_CYCLES * part.n_buses
+            in_cycles = few if method is None else method == "cycle"
+            self._solvers[block, method] = lines, (CycleSpace if in_cycles else _Nodal)(part)
         return self._solvers[block, method]
 
     def splits(self, outage: Ints) -> bool:

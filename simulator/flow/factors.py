@@ -21,7 +21,6 @@ from simulator.grid.names import find_bus, find_line
 Names = Iterable[int | str] | None
 Rule = str | ArrayLike | None
 
-DEFAULT_METHOD = "cycle"
 MAX_EDGES = 5_000_000
 
 
@@ -94,7 +93,8 @@ class Factors:
     ) -> Floats:
         """Each line's change of flow for each MW that an outaged line carried.
 
-        ``method`` is ``nodal`` or ``cycle``. A bridge's column is NaN without a ``balancing``.
+        ``method`` is ``nodal`` or ``cycle``; by default, each block gets the quicker one. A
+        bridge's column is NaN without a ``balancing``.
         """
         if method not in (None, "nodal", "cycle"):
             raise InputError(
@@ -105,7 +105,7 @@ class Factors:
     def _lodf(
         self, rows: Ints, columns: Ints, method: str | None = None, shares: Shares | None = None
     ) -> Floats:
-        out = self._linear.lodf(rows, columns, method or DEFAULT_METHOD)
+        out = self._linear.lodf(rows, columns, method)
         for index in np.flatnonzero(self._linear.bridges[columns]) if shares else ():
             out[:, index] = self._linear.glodf(columns[[index]], self.flow_mw, shares)[rows, 0]
         return out

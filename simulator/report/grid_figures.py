@@ -96,7 +96,7 @@ def influence(ax: Axes, grid: Grid, graph: Any) -> None:
         pair = min(source, target) - 1, max(source, target) - 1
         strength[pair] = max(strength.get(pair, 0), abs(data.get("lodf", data.get("probability"))))
     pairs = sorted(strength, key=strength.__getitem__)[-_MAX_INFLUENCES:]
-    label = f"{len(pairs):,} influences" + " (the strongest)" * (len(pairs) < len(strength))
+    label = f"{len(pairs):,} pairs of lines" + " (the strongest)" * (len(pairs) < len(strength))
     if pairs:
         alpha = np.clip(0.05 + 0.6 * np.array([strength[pair] for pair in pairs]), 0, 0.7)
         _stroke(

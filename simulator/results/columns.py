@@ -6,6 +6,7 @@ bytes is either runs or noise, so the first kind is run-length coded and the sec
 
 import struct
 import zlib
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -58,11 +59,18 @@ class Column:
 def deflate(values: Array) -> bytes:
     """The values as HDF5's shuffle and deflate filters would read them (RFC 1950 and 1951)."""
     planes = np.ascontiguousarray(values.view(np.uint8).reshape(len(values), -1).T)
-    pieces = [b"\x78\x01"]
-    for plane in planes:
-        repeats = plane[1::17] == plane[:-1:17]
-        is_noise = 3 * np.count_nonzero(repeats) < len(repeats)
-        packer = zlib.compressobj(0 if is_noise else 1, wbits=-15, strategy=zlib.Z_RLE)
-        pieces += [packer.compress(plane.data), packer.flush(zlib.Z_SYNC_FLUSH)]
-    last_block = b"\x03\x00"
-    return b"".join([*pieces, last_block, struct.pack(">I", zlib.adler32(planes.data))])
+    pieces = [_packed(plane) if plane.any() else _zeros(len(plane)) for plane in planes]
+    header, last_block = b"\x78\x01", b"\x03\x00"
+    return b"".join([header, *pieces, last_block, struct.pack(">I", zlib.adler32(planes.data))])
+
+
+def _packed(plane: Array) -> bytes:
+    repeats = plane[1::17] == plane[:-1:17]
+    is_noise = 3 * np.count_nonzero(repeats) < len(repeats)
+    packer = zlib.compressobj(0 if is_noise else 1, wbits=-15, strategy=zlib.Z_RLE)
+    return packer.compress(plane.data) + packer.flush(zlib.Z_SYNC_FLUSH)
+
+
+@lru_cache(maxsize=8)
+def _zeros(size: int) -> bytes:
+    return _packed(np.zeros(size, np.uint8))

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from simulator.cascade.system import System
 
 _PARTS = {"buses": Buses, "lines": Lines, "generators": Generators, "links": Links}
+_CACHE_BYTES = 1 << 19
+"""For each column. Reading is sequential, so two chunks are enough."""
+
 _BATCH_RUNS, _BATCH_ROWS = 1 << 15, 1 << 18
 
 
@@ -101,7 +104,7 @@ class TableWriter:
 def reading(path: Path) -> Iterator[Any]:
     """The open file. Whatever damage raises inside becomes one message."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES) as file:
             if file.attrs.get("format") != FORMAT.encode():
                 raise InputError(f"{path} is no results file; give one from 'gridcascade run'")
             if (version := int(file.attrs["format_version"])) > VERSION:

@@ -24,7 +24,7 @@ def unrated(grid):
 
 
 @pytest.mark.parametrize("case", [case118, case300])
-@pytest.mark.parametrize("method", ["nodal", "cycle"])
+@pytest.mark.parametrize("method", ["nodal", "cycle", None])
 @pytest.mark.filterwarnings("ignore")
 def test_ptdf_and_lodf_match_pypower(case, method):
     ppc, factors = ext2int(case()), Factors(case())
@@ -37,7 +37,7 @@ def test_ptdf_and_lodf_match_pypower(case, method):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("method", ["nodal", "cycle"])
+@pytest.mark.parametrize("method", ["nodal", "cycle", None])
 def test_lodf_matches_a_full_resolve_and_is_exactly_zero_across_blocks(seed, method):
     grid = random_grid(seed, islands=1 + seed % 2)
     factors, point, blocks = Factors(grid), operating_point(grid), find_blocks(grid.network)
