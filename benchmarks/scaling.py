@@ -41,9 +41,9 @@ def main() -> None:
             ax.annotate(
                 CASES[index],
                 (sizes[index], times[index]),
-                (8, -10) if index < 7 else (-8, 2),
+                (8, -10) if index == 0 else (-8, 2),
                 textcoords="offset points",
-                ha="left" if index < 7 else "right",
+                ha="left" if index == 0 else "right",
             )
         ax.set(xlabel="Entries in the factor", ylabel="Time of a round (µs)")
         ax.legend(frameon=False, loc="lower right")

@@ -146,8 +146,8 @@ class Family(Generic[_P]):
             found = getattr(import_module(module), name)
         except Exception as error:  # importing a user's module can raise anything
             raise InputError(
-                f"cannot load {target!r} ({type(error).__name__}: {error}); install its package "
-                "or put the module beside the scenario file"
+                f"cannot load {target!r} ({type(error).__name__}: {error}); install its "
+                "package, or put the module beside the scenario or, for a replay, on PYTHONPATH"
             ) from error
         if not (isinstance(found, type) and issubclass(found, self.base)):
             raise InputError(f"{target!r} is no {self.noun}; derive it from {self.base.__name__}")

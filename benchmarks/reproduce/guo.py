@@ -43,8 +43,10 @@ def main() -> None:
     write(
         "guo",
         "Guo et al.: influence graphs",
-        "The paper's Figure 7 switches off three lines of case118, which it does not name. Its influence "
-        f"graph gets much sparser and has no edge between the two new regions. We open the lines {opened}. "
+        "The paper's Figure 7 switches off three lines of case118, which it does not name. "
+        "Its influence "
+        "graph gets much sparser and has no edge between the two new regions. We open the "
+        f"lines {opened}. "
         "An influence is an ordered pair of lines with an LODF of at least 0.005 in size.",
         rows,
         "![Influence graphs before and after switching](guo.png)",

@@ -91,11 +91,13 @@ def main() -> None:
     write(
         "lan",
         "Lan and Zocca: tree partitioning",
-        "## Table II\n\nThe whole grid's congestion after refinement into 5 clusters, under DC flow.",
+        "## Table II\n\nThe whole grid's congestion after refinement into 5 clusters, under "
+        "DC flow.",
         _table(TABLE_II, "dc"),
         "## Table III\n\nThe same under AC flow, from the AC optimum; `one_shot` enumerates.",
         _table(TABLE_III, "ac"),
-        "## Cascades after every single-line outage\n\n`scenarios/single_outages.yaml`: the mean MW "
+        "## Cascades after every single-line outage\n\n`scenarios/single_outages.yaml`: the "
+        "mean MW "
         "lost, and the sum of failed lines. Published in `results/cf` of "
         "github.com/leonlan/tree-partitioning.",
         cascades,

@@ -21,7 +21,8 @@ def main() -> None:
         draw(RESULTS / f"{name}.png", paint, (10.0, 3.9), 2)
         rows = results.summary()
         parts += [
-            f"## {results.grid().name}\n\n`scenarios/{name}.yaml`: {rows[0]['trials']:,} random two-line outages.",
+            f"## {results.grid().name}\n\n`scenarios/{name}.yaml`: {rows[0]['trials']:,} "
+            "random two-line outages.",
             [_row(row) for row in rows],
             f"![Paired gains and exceedance curves]({name}.png)",
         ]

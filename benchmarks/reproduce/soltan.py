@@ -54,7 +54,8 @@ def main() -> None:
         "soltan",
         "Soltan et al.: attacks",
         "`scenarios/soltan.yaml`. The paper gives its results as figures, without numbers.",
-        "![Yield against k on case118](soltan_case118.svg)\n![Yield against k on case300](soltan_case300.svg)",
+        "![Yield against k on case118](soltan_case118.svg)\n![Yield against k on "
+        "case300](soltan_case300.svg)",
         "## Mean yield over k from 1 to 15\n\nLower is the stronger attack.",
         means,
         "## For how many of the 15 values of k",

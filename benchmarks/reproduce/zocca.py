@@ -85,7 +85,8 @@ def main() -> None:
             {
                 "case": case,
                 "published": f"{congestion:.3f}, {lines}, {trees}",
-                "ours": f"{ours.block_congestion_after:.3f}, {len(ours.lines)}, {ours.steps[0].candidates}",
+                "ours": f"{ours.block_congestion_after:.3f}, {len(ours.lines)}, "
+                "{ours.steps[0].candidates}",
                 "our whole grid": f"{ours.congestion_after:.3f}",
             }
         )
@@ -109,9 +110,12 @@ def main() -> None:
         "Zocca et al.: bridges and refinement",
         "## Table 2\n\nLines in service, bridges, and the bridge-blocks of over two buses.",
         bridges,
-        "## Table 7\n\nOne-shot refinement into 4 clusters with fastgreedy: congestion, lines switched "
-        "off, spanning trees. Our congestion is over the lines of the original largest bridge-block.",
+        "## Table 7\n\nOne-shot refinement into 4 clusters with fastgreedy: congestion, "
+        "lines switched "
+        "off, spanning trees. Our congestion is over the lines of the original largest "
+        "bridge-block.",
         one_shot,
-        "## Table 8\n\nRecursive refinement with fastgreedy: congestion and lines switched off at each step.",
+        "## Table 8\n\nRecursive refinement with fastgreedy: congestion and lines switched "
+        "off at each step.",
         recursive,
     )

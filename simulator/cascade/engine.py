@@ -153,7 +153,12 @@ class Engine:
         if not cascade.demand_mw > 0:
             raise InputError("this trial drew no demand at all; lower uncertainty.level_sd")
         cascade.lost_mw[Cause.POLICY] = cut_mw
-        cascade.lost_mw[Cause.OUTAGE] = solver.trip(NO_LINES)[1]
+        resolved, short_mw = solver.trip(NO_LINES)
+        cascade.lost_mw[Cause.OUTAGE] = short_mw
+        if cascade.steps:  # what a preventive cut loses depends on the trial's demand too
+            cascade.steps[0] = (*cascade.steps[0][:5], cut_mw)
+        if short_mw > 1e-9:
+            cascade.steps.append((0.0, 0, int(Cause.OUTAGE), 0, resolved, short_mw))
 
     @property
     def steps(self) -> list[Step]:

@@ -7,6 +7,7 @@ import numpy as np
 from simpy import Environment, Timeout
 
 from simulator.arrays import Floats, Ints, sum_by
+from simulator.cascade.equipment import lose_equipment
 from simulator.cascade.events import Cause, Outage, Outcome, Step, positions
 from simulator.cascade.policy import Action, Open, Redispatch
 from simulator.cascade.settings import CascadeSettings
@@ -86,28 +87,12 @@ class Cascade:
         lines = positions(outage.lines, self._n_lines, "line")
         cut_mw = 0.0
         if len(outage.buses) or len(outage.generators):
-            lines, cut_mw = self._lose_equipment(outage, lines)
+            lines, cut_mw = lose_equipment(solver, outage, lines)
         if self.held and (struck := self.held.intersection(lines.tolist())):
             self.failed_lines += len(struck)
             self.held, self.standby = self.held - struck, self.standby - struck
         self._fail(lines[solver.closed()[lines]], OUTAGE, cut_mw)
         self.review()
-
-    def _lose_equipment(self, outage: Outage, lines: Ints) -> tuple[Ints, float]:
-        """Take buses and generators out. Returns the lines with the buses', and the demand cut."""
-        model, state = self.solver.model, self.solver.state()
-        grid, units = model.system.grid, model.units
-        buses = grid.node[positions(outage.buses, grid.n_buses, "bus")]
-        lost = np.isin(units.bus, buses)
-        lost[positions(outage.generators, len(grid.generators.bus), "generator")] = True
-        state.unit_on[lost], state.unit_mw[lost] = False, 0.0
-        hit = units.bus[lost]
-        state.supply_mw[hit] = sum_by(units.bus, state.unit_mw, grid.n_buses)[hit]
-        cut_mw = float(state.demand_mw[np.unique(buses)].sum())
-        state.demand_mw[buses] = 0.0
-        self.solver.inject(state)
-        at_buses = np.isin(model.network.tail, buses) | np.isin(model.network.head, buses)
-        return np.union1d(lines, np.flatnonzero(at_buses)), cut_mw
 
     def review(self) -> None:
         """Steps 5 and 6: show the state to the policy, then let the relays decide."""

@@ -42,6 +42,14 @@ class System(Frozen):
             )
 
 
+def require_separate_generators(grid: Grid) -> None:
+    if grid.net_injections:
+        raise InputError(
+            "a generator cannot fail once it is netted against its bus's demand; "
+            "unset net_injections, or let its bus fail"
+        )
+
+
 def build_system(grid: Grid, dispatch: str = "file", capacity: Any = "rating") -> System:
     """Dispatch the grid and fix its capacities by a rule, given as in a scenario."""
     with under("capacity"):

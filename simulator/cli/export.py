@@ -31,11 +31,11 @@ def command(
     """Write results as CSV, or the influence graph as GraphML."""
     from simulator.cli.summary import tell_state
     from simulator.results.csv_writer import write_csv
-    from simulator.results.reader import Results, Store
+    from simulator.results.reader import Results, Store, require_expendable
 
     store = Store(results)
-    if output is not None and output.resolve() == store.path.resolve():
-        raise InputError(f"-o {output} is the results file itself; give another name")
+    if output is not None:
+        require_expendable(output, store.path)
     if table == Table.influence:
         import networkx
 

@@ -104,6 +104,8 @@ def _read_named(
         if os.path.exists(path):
             notice(f"{name} is the known case; for your own {path}, write ./{case}")
         return cases.read_case(name)
+    if isinstance(case, str) and cases.known_name(case) and not os.path.exists(path):
+        raise InputError(f"the format {format!r} applies only to the path of a case; remove it")
     if not os.fspath(case).strip() or not os.path.exists(path):
         raise cases.no_such_case(os.fspath(case), path)
     from simulator.grid.readers.detect import read_path

@@ -10,7 +10,7 @@ import numpy as np
 
 from simulator.arrays import Ints
 from simulator.cascade.events import Outage
-from simulator.cascade.system import System
+from simulator.cascade.system import System, require_separate_generators
 from simulator.errors import InputError
 from simulator.flow.dispatch import running_generators
 from simulator.plugins import Options
@@ -46,6 +46,8 @@ class Target:
     def pool(self, element: Element = "lines", k: int = 1) -> Ints:
         """The elements that can fail, of which there must be at least ``k``."""
         grid = self.system.grid
+        if element == "generators":
+            require_separate_generators(grid)
         able = {
             "lines": grid.network.closed,
             "buses": grid.network.live,

@@ -8,6 +8,7 @@ from pydantic import Field
 
 from simulator.arrays import Ints
 from simulator.cascade.events import Outage
+from simulator.cascade.system import require_separate_generators
 from simulator.errors import InputError, under
 from simulator.flow.dispatch import running_generators
 from simulator.grid.model import Grid
@@ -74,6 +75,8 @@ def _resolve(grid: Grid, groups: list[Group]) -> Outage:
 
     lines, buses = found("lines", find_line), found("buses", find_bus)
     generators = found("generators", find_generator)
+    if len(generators):
+        require_separate_generators(grid)
     for line in lines[~grid.network.closed[lines]]:
         raise InputError(f"line {grid.line_label(line)} {why_inert(grid, line)}; remove it here")
     for bus in buses[~grid.buses.in_service[buses]]:

@@ -37,7 +37,7 @@ class Shed(Policy):
 
 
 def least_shedding(region: Region, supply: Floats, demand: Floats) -> tuple[Floats, Floats] | None:
-    """The cuts in supply and demand. None if none helps, as with a phase shifter's loop flow.
+    """The cuts in supply and demand. None if none helps, as against a loop flow or an HVDC link.
 
     Variables are changes (cuts, then angles), so the solver's errors scale with the change.
     """
@@ -55,6 +55,9 @@ def least_shedding(region: Region, supply: Floats, demand: Floats) -> tuple[Floa
     )
     values, row, column = map(np.concatenate, zip(*entries, strict=True))
     capacity, flow = region.capacity_mw[limited], region.flow_mw[limited]
+    # HVDC links stop with the last of an island's own supply, so a sliver of it must stay.
+    is_linked = np.abs(region.injection_mw - supply + demand).max() > 1e-3
+    supply = supply * (1 - 1e-4 * is_linked)
     angle = np.r_[0.0, np.full(n - 1, np.inf)]
     result = milp(
         np.repeat([0.0, 1.0, 0.0], n),

@@ -17,7 +17,7 @@ from simulator.report.positions import has_coordinates
 from simulator.report.replays import replay_data
 from simulator.report.style import policy_color, render
 from simulator.results.csv_writer import printable
-from simulator.results.reader import Results, Store, describe_point
+from simulator.results.reader import Results, Store, describe_point, require_expendable
 
 _MAX_ROWS, _MAX_LINES = 1000, 200
 _FORMATS = ("svg", "pdf", "png")
@@ -41,8 +41,7 @@ def write_report(
     """
     store = Store(results.path if isinstance(results, Results) else Path(results))
     path = store.path.with_suffix(".html") if output is None else Path(output)
-    if path.resolve() == store.path.resolve() or path.suffix == ".h5":
-        raise InputError(f"{path} is a results file; give the report a name that ends in .html")
+    require_expendable(path, store.path)
     if figure_format not in _FORMATS:
         raise InputError(
             f"unknown figure format {figure_format!r}; {suggest(figure_format, _FORMATS)}"

@@ -50,6 +50,7 @@ def prepare(source: Source) -> Study:
         points = list(expand(source.data))
     scenarios = []
     for _, data, origins in points:
+        source.require_unswept(origins)
         with source.locating(origins):
             scenarios.append(Scenario.parse(data))
     names = list(dict.fromkeys(name for scenario in scenarios for name in scenario.policy_names))

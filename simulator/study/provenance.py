@@ -66,7 +66,11 @@ def installed_versions() -> dict[str, str]:
 
 def plugin_modules(study: Study) -> list[ModuleType]:
     """The modules, outside gridcascade and in files, that define the study's plug-ins."""
-    plugins = [p for s in study.scenarios for p in (s.outages, s.cascade.relay, *s.policies)]
+    plugins = [
+        p
+        for s in study.scenarios
+        for p in (s.grid.capacity, s.cascade.balancing, s.cascade.relay, s.outages, *s.policies)
+    ]
     names = sorted({type(plugin).__module__ for plugin in plugins})
     modules = [sys.modules.get(name) for name in names if name.partition(".")[0] != "simulator"]
     return [m for m in modules if m and Path(getattr(m, "__file__", None) or "").is_file()]

@@ -70,7 +70,7 @@ class Scenario(Options):
     policies: list[Policy] = Field(
         default_factory=lambda: list[Policy]([NoPolicy()]),
         min_length=1,
-        description="The responses to compare; default: `[none]`.",
+        description="A list of the responses to compare.",
     )
     uncertainty: Uncertainty = Field(default_factory=Uncertainty, description="Random demand.")
     precision: Precision | None = Field(

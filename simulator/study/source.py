@@ -22,6 +22,7 @@ class Source:
     path: Path | None = None
     lines: dict[Key, int] = field(default_factory=dict)
     overridden: list[Key] = field(default_factory=list)
+    _values_set: list[Key] = field(default_factory=list)
 
     @classmethod
     def read(cls, scenario: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> "Source":
@@ -60,6 +61,17 @@ class Source:
         except InputError as error:
             raise InputError(f"--set {key}: {error}") from None
         self.overridden.append(place)
+        self._values_set += _leaves(value, place)
+
+    def require_unswept(self, origins: Mapping[Key, Key]) -> None:
+        """Refuse a ``--set`` that the sweep would silently undo."""
+        for swept, origin in origins.items():
+            for key in self._values_set:
+                if key[: len(swept)] == swept:
+                    raise InputError(
+                        f"--set {dotted(key)}: the sweep over {origin[1]} would replace it; "
+                        f"set {origin[1]} itself, or drop the sweep with --set 'sweep={{}}'"
+                    )
 
     @property
     def name(self) -> str:
@@ -90,6 +102,13 @@ class Source:
             return ""
         known = (self.lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.lines)
         return f"{self.path}:{next(known, 1)}: "
+
+
+def _leaves(value: Any, place: Key) -> list[Key]:
+    if type(value) not in (dict, list) or not value:
+        return [place]
+    items = value.items() if isinstance(value, dict) else enumerate(value)
+    return [leaf for key, item in items for leaf in _leaves(item, (*place, *_folded((key,))))]
 
 
 def _folded(key: Key) -> Key:

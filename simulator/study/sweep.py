@@ -100,7 +100,7 @@ def label(value: Any) -> Any:
     """A swept value as one cell: a number stays one, and a section becomes short text."""
     value = getattr(value, "name", value) if hasattr(value, "buses") else plain(value)
     if isinstance(value, list):
-        return " ".join(str(label(item)) for item in value)
+        return " ".join(f"[{label(v)}]" if isinstance(v, list) else str(label(v)) for v in value)
     if isinstance(value, dict):
         kind = "".join(str(item) for key, item in value.items() if fold(key) == "kind")
         rest = " ".join(f"{k}={label(item)}" for k, item in value.items() if fold(k) != "kind")

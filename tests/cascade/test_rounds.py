@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from simulator import InputError, Open, Outage, Policy, Redispatch, simulate
+from simulator import InputError, Open, Outage, Policy, Redispatch, load_grid, simulate
 from tests.engines import engine_for, parallel, pglib
 from tests.grids import make_grid
 
@@ -179,3 +179,16 @@ def test_a_standby_line_recloses_before_demand_is_shed(solver, reclose):
 def test_an_overloaded_base_case_is_refused_with_its_worst_line_and_the_remedies():
     with pytest.raises(InputError, match=r"line 2 \(1-2\) carries 60 MW of 40.*min_margin"):
         simulate(parallel(55, 40), [1])
+
+
+@SOLVERS
+def test_a_generator_that_draws_power_takes_its_demand_with_it(solver):
+    grid = make_grid([(1, 2, 0.1, 0)], [50, 10], [(1, 100), (2, -30), (2, -10)])
+    result = simulate(grid, [{"generators": 2}, {"generators": [2, 3], "time_s": 1}], solver=solver)
+    assert (result.flow_mw, result.lost_mw) == (pytest.approx([10]), pytest.approx(40))
+    assert simulate(grid, {"generators": 2}, solver=solver).flow_mw == pytest.approx([20])
+
+
+def test_a_netted_generator_cannot_fail():
+    with pytest.raises(InputError, match="unset net_injections"):
+        simulate(load_grid("case118", net_injections=True), {"generators": 20})

@@ -213,6 +213,7 @@ def test_factors_writes_what_python_computes(cli):
         ("partition case14 --clusters 1", "greater than or equal to 2"),
         ("inspect case14 --plot a.bmp", "end the name in .svg"),
         ("attack case14 -k 99 --capacity uniform", "99 lines cannot fail"),
+        ("inspect case14 --case-format matpower", "applies only to the path"),
         ("summary nowhere.h5", "no results file nowhere.h5"),
     ],
 )
@@ -228,3 +229,11 @@ def test_bad_flags_exit_2_with_one_message(cli, command, message):
 def test_plots_are_written_in_the_format_that_their_name_says(cli, command, suffix, magic):
     assert cli(command, "case39", "--plot", f"plot.{suffix}").code == 0
     assert Path(f"plot.{suffix}").read_bytes().startswith(magic)
+
+
+@pytest.mark.parametrize("command", ["export", "report"])
+@pytest.mark.parametrize("target", ["other.h5", "study.yaml"])
+def test_exports_and_reports_overwrite_no_results_and_no_scenario(cli, command, target):
+    run_study(scenario(1), "out.h5")
+    Path(target).write_text("precious")
+    assert (cli(command, "out.h5", "-o", target).code, Path(target).read_text()) == (2, "precious")

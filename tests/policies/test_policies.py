@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import linprog
@@ -215,3 +217,13 @@ def test_reclosing_saves_the_demand_behind_a_new_bridge():
 def test_options_that_cannot_work_are_refused_before_any_trial(policy, message):
     with pytest.raises(InputError, match=message):
         simulate("case9", [2], policy=policy)
+
+
+def test_shed_keeps_an_islands_hvdc_link_running():
+    lines = [(1, 2, 0.1, 0), (3, 4, 0.1, 60), (3, 4, 0.1, 60), (3, 5, 0.1, 0)]
+    grid = make_grid(lines, [0, 100, 0, 100, 40], [(1, 200), (3, 40)], links=[(1, 3, 90, 90)])
+    assert simulate(grid, [2], policy="shed").lost_mw == pytest.approx(40)
+    # With 100 MW coming in, only a dead island could take the cut, so the relays act instead.
+    grid = replace(grid, links=make_grid(lines, [0] * 5, [(1, 0)], links=[(1, 3, 100, 100)]).links)
+    idle, shed = (simulate(grid, [2], policy=policy) for policy in ("none", "shed"))
+    assert shed.yield_ >= idle.yield_

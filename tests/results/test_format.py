@@ -14,7 +14,7 @@ from simulator.results.columns import CHUNK_ROWS, Column
 from tests.engines import scenario
 
 VERSION_1 = Path(__file__).with_name("format-1.h5")
-"""Written by release 0.1.0, on the grid of ``init --tables``. Never write it again: it is the promise."""
+"""Written by release 0.1.0 on the grid of ``init --tables``. Never write it again."""
 
 
 @pytest.fixture(scope="module")

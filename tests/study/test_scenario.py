@@ -60,7 +60,8 @@ outages:
         (
             "seed: 1",
             "policies: [none, {kind: mves_rb, k: 2}]",
-            "policies[1]: mves_rb is an attack, not a policy: it chooses what fails, so write it as outages:",
+            "policies[1]: mves_rb is an attack, not a policy: it chooses what fails, so "
+            "write it as outages:",
         ),
         ("seed: 1", "policies: [ici, ici]", "policies[1]: two policies are named 'ici'"),
         ("seed: 1", "policies: [nowhere:Thing]", "cannot load 'nowhere:Thing'"),
@@ -200,3 +201,24 @@ def test_a_kind_can_come_from_an_entry_point(monkeypatch):
         simulate("case118", [8], capacity="uniform", policy=p) for p in ("theirs", "shed")
     )
     assert theirs.events == ours.events
+
+
+@pytest.mark.parametrize(
+    ("sweep", "overrides"),
+    [
+        ({"policies.ici.islands": [2, 3]}, {"policies.1.islands": 5}),
+        ({"outages.k": [1, 2]}, {"outages": {"kind": "random", "k": 5}}),
+        ({"outages": ["random"]}, {"outages.k": 5}),
+    ],
+)
+def test_a_set_that_the_sweep_would_undo_is_refused(tmp_path, sweep, overrides):
+    with pytest.raises(InputError, match="--set .* would replace it"):
+        run_study(
+            scenario(policies=["none", "ici"], sweep=sweep), tmp_path / "o.h5", overrides=overrides
+        )
+
+
+def test_swept_lists_of_sets_have_distinct_labels(tmp_path):
+    source = scenario(outages={"kind": "list"}, sweep={"outages.sets": [[[1], [2]], [[1, 2]]]})
+    points = run_study(source, tmp_path / "out.h5").points
+    assert points == [{"outages.sets": "[1] [2]"}, {"outages.sets": "[1 2]"}]
