@@ -227,7 +227,8 @@ def test_an_unfinished_study_says_so(visit, tmp_path, after, said):
 def test_each_figure_is_written_as_a_file(cli):
     run_study(scenario(30, policies=["none", "ici"], sweep={"outages.k": [1, 2]}), "out.h5")
     assert cli("report", "out.h5", "--figures", "f", "--figure-format", "pdf").out == "out.html\n"
-    names = "exceedance lines_carried lines_started loss_by_cause paired_gains policy_yields sweep_outages_k"
+    names = "exceedance lines_carried lines_started loss_by_cause paired_gains policy_yields"
+    names += " sweep_outages_k"
     assert sorted(file.stem for file in Path("f").glob("*.pdf")) == names.split()
     assert cli("report", "out.h5", "-o", "out.h5").code == 2
 

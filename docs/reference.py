@@ -1,0 +1,67 @@
+"""Rewrites the tables of scenario.md from the schema. Run ``python -m docs.reference``."""
+
+import json
+from pathlib import Path
+
+from simulator.cascade.balancing import BALANCINGS
+from simulator.cascade.capacity import CAPACITIES
+from simulator.cascade.relays import RELAYS
+from simulator.cascade.settings import CascadeSettings
+from simulator.cascade.uncertainty import Uncertainty
+from simulator.grid.generated import GENERATED
+from simulator.outages import OUTAGES
+from simulator.plugins import Family, Options
+from simulator.policies import POLICIES
+from simulator.study.scenario import GridSettings, Precision, Scenario
+
+PAGE = Path(__file__).with_name("scenario.md")
+MARK = "<!-- Below, from the schema: python -m docs.reference -->\n"
+
+SECTIONS: dict[str, type[Options] | Family] = {
+    "Top level": Scenario,
+    "grid": GridSettings,
+    "grid.case, generated": GENERATED,
+    "grid.capacity": CAPACITIES,
+    "cascade": CascadeSettings,
+    "cascade.balancing": BALANCINGS,
+    "cascade.relay": RELAYS,
+    "outages": OUTAGES,
+    "policies": POLICIES,
+    "uncertainty": Uncertainty,
+    "precision": Precision,
+}
+
+
+def table(options: type[Options]) -> str:
+    rows = ""
+    for name, field in options.model_fields.items():
+        default = field.get_default(call_default_factory=True)
+        if field.is_required():
+            shown = "required"
+        elif name in options.families:
+            shown = (
+                f"`{options.families[name].kind_of(default[0] if name == 'policies' else default)}`"
+            )
+        elif default is None or isinstance(default, Options):
+            shown = ""
+        else:
+            shown = f"`{json.dumps(default).replace(chr(34), '')}`"
+        rows += f"| `{name}` | {shown} | {field.description} |\n"
+    return rows and f"\n| key | default | meaning |\n| --- | --- | --- |\n{rows}"
+
+
+def page() -> str:
+    text = PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK
+    for title, section in SECTIONS.items():
+        text += f"\n## {title}\n"
+        if not isinstance(section, Family):
+            text += table(section)
+            continue
+        for kind in section.builtin:
+            options = section.find(kind)
+            text += f"\n### `{kind}`\n\n{(options.__doc__ or '').splitlines()[0]}\n{table(options)}"
+    return text
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
