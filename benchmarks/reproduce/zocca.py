@@ -86,7 +86,7 @@ def main() -> None:
                 "case": case,
                 "published": f"{congestion:.3f}, {lines}, {trees}",
                 "ours": f"{ours.block_congestion_after:.3f}, {len(ours.lines)}, "
-                "{ours.steps[0].candidates}",
+                f"{ours.steps[0].candidates}",
                 "our whole grid": f"{ours.congestion_after:.3f}",
             }
         )
