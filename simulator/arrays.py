@@ -1,4 +1,4 @@
-"""Array types, sums by group, and the one way to make an array read-only."""
+"""Array types, helpers for groups, and the one way to make an array read-only."""
 
 from typing import Any, TypeVar
 
@@ -16,6 +16,12 @@ _A = TypeVar("_A", bound=Array)
 def sum_by(group: Ints, values: Array, size: int = 0) -> Floats:
     """The sum of ``values`` in each group, for at least ``size`` groups."""
     return np.bincount(group, values, size).astype(float, copy=False)
+
+
+def numbered(label: Ints) -> Ints:
+    """The same groups, numbered from 0 by their first member."""
+    _, first, inverse = np.unique(label, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse]
 
 
 def read_only(array: _A) -> _A:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import typeof
 
-from simulator.arrays import Array, Bools, Floats, Ints
+from simulator.arrays import Array, Bools, Floats, Ints, numbered
 from simulator.cascade import round_kernels as kernels
 from simulator.cascade import sweep_kernels as sweeps
 from simulator.cascade import workspace_kernels as ws
@@ -151,9 +151,8 @@ class FastSolver(Solver):
     def island(self) -> Ints:
         live = self.model.network.live
         root = self._a.island[self._pattern.column][live]
-        _, first, label = np.unique(root, return_index=True, return_inverse=True)
         island = np.full(len(live), -1)
-        island[live] = np.argsort(np.argsort(first))[label]
+        island[live] = numbered(root)
         return island
 
     def resolved(self) -> Ints:

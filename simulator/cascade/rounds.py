@@ -133,7 +133,8 @@ class Cascade:
         changes = [(cause, len(lines))]
         if self._hidden_failure:
             if len(hidden):
-                changes = [*changes[: len(lines)], (HIDDEN, len(hidden))]
+                changes = changes if len(lines) else []
+                changes.append((HIDDEN, len(hidden)))
                 lines = np.concatenate([lines, hidden])
             self.just_failed = np.concatenate([self.just_failed, lines])
         self.failed_lines += len(lines)

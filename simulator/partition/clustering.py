@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints, sum_by
+from simulator.arrays import Floats, Ints, numbered, sum_by
 from simulator.errors import InputError
 from simulator.grid.network import Network
 from simulator.partition.fastgreedy import merge_greedily
@@ -33,12 +33,6 @@ def merge(tail: Ints, head: Ints, weight: Floats, group: Ints, count: int) -> In
     """:func:`merge_greedily`, with clusters numbered by their first vertex."""
     arrays = [np.array(array, np.int64) for array in (tail, head, group)]
     return numbered(merge_greedily(arrays[0], arrays[1], np.array(weight, float), arrays[2], count))
-
-
-def numbered(label: Ints) -> Ints:
-    """The same clusters, numbered from 0 by their first member."""
-    _, first, inverse = np.unique(label, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse]
 
 
 def make_connected(network: Network, weight: Floats, label: Ints, count: int) -> Ints:

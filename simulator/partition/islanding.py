@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from simulator.arrays import Bools, Floats, Ints
+from simulator.arrays import Bools, Floats, Ints, numbered
 from simulator.grid.network import Network
 from simulator.jit import kernel
-from simulator.partition.clustering import merge, numbered
+from simulator.partition.clustering import merge
 from simulator.partition.region import Region
 
 

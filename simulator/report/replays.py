@@ -54,6 +54,8 @@ def replay_data(
     trials: list[dict[str, Any]] = []
     size = 0
     for trial in worst.tolist():
+        if len(trials) == MAX_TRIALS:
+            break
         shown: dict[str, Any] = {}
         outage = ""
         for policy, replayer in replayers.items():
@@ -67,7 +69,7 @@ def replay_data(
             except InputError as error:
                 notes[f"No replay under {policy}: {error}"] = None
         size += sum(len(run["states"]) for run in shown.values())
-        if trials and (size > MAX_BYTES or len(trials) == MAX_TRIALS):
+        if trials and size > MAX_BYTES:
             break
         if shown:
             trials.append({"trial": trial, "outage": outage, "runs": list(shown.items())})
