@@ -18,7 +18,7 @@ import numpy as np
 import simulator
 from simulator.errors import InputError, log
 from simulator.flow.dispatch import operating_point
-from simulator.grid.cases import INSTALL, known_cases
+from simulator.readers.cases import INSTALL, known_cases
 
 REFERENCE = Path(__file__).parents[1] / "tests" / "grid" / "matpower_dc_flows.csv"
 

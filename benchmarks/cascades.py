@@ -23,7 +23,7 @@ from benchmarks.common import (
 )
 from benchmarks.plain_loop import PlainLoop
 from simulator.arrays import Bools, Floats, Ints
-from simulator.cascade.system import System
+from simulator.model.system import System
 
 QUIET = {"kind": "rating", "min_margin": 1.2}
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from simulator import load_grid, run_study
 from simulator.arrays import Array, Ints
-from simulator.cascade.system import System, build_system
-from simulator.flow.pattern import analyse
+from simulator.elimination.pattern import analyse
 from simulator.grid.model import Grid
+from simulator.model.system import System, build_system
 from simulator.results.reader import Store
 
 ROOT = Path(__file__).parent.parent

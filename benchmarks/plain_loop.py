@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.cascade.system import System
+from simulator.model.system import System
 
 
 class PlainLoop:

@@ -7,7 +7,7 @@ import numpy as np
 import yaml
 
 from benchmarks.common import HEAVY, ROOT, grid_of, pairs, seconds, show, study, system_of
-from simulator.flow.pattern import analyse
+from simulator.elimination.pattern import analyse
 from simulator.grid.topology import bridge_blocks
 from simulator.outages.base import Target
 from simulator.outages.mves_rb import MvesRb

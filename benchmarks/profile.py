@@ -12,9 +12,9 @@ from numba import typeof
 
 from benchmarks.common import HEAVY, outages_of, pairs, seconds, show, study, system_of
 from simulator import Outage
-from simulator.cascade import round_kernels
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.settings import CascadeSettings
+from simulator.solvers.localized import round_kernels
 
 STAGES = {
     "open lines": ("switch",),

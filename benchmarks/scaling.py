@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from benchmarks.common import HEAVY, ROOT, grid_of, pairs, show, study
-from simulator.flow.pattern import analyse
+from simulator.elimination.pattern import analyse
 from simulator.report.style import MUTED, TOL_MUTED, draw, frame
 
 CASES = (

@@ -3,15 +3,15 @@
 import json
 from pathlib import Path
 
-from simulator.cascade.balancing import BALANCINGS
-from simulator.cascade.capacity import CAPACITIES
 from simulator.cascade.relays import RELAYS
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.uncertainty import Uncertainty
-from simulator.grid.generated import GENERATED
+from simulator.model.balancing import BALANCINGS
+from simulator.model.capacity import CAPACITIES
 from simulator.outages import OUTAGES
 from simulator.plugins import Family, Options
 from simulator.policies import POLICIES
+from simulator.readers.generated import GENERATED
 from simulator.study.scenario import GridSettings, Precision, Scenario
 
 PAGE = Path(__file__).with_name("scenario.md")

@@ -12,7 +12,7 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 @cache
 def _sources_stamp() -> tuple[tuple[float, int], ...]:
-    stats = [path.stat() for path in sorted(Path(__file__).parent.glob("*/*_kernels.py"))]
+    stats = [path.stat() for path in sorted(Path(__file__).parent.rglob("*_kernels.py"))]
     return tuple((stat.st_mtime, stat.st_size) for stat in stats)
 
 

@@ -142,6 +142,9 @@ class Family(Generic[_P]):
     def find(self, kind: str) -> type[_P]:
         target = self.builtin.get(kind) or (kind if ":" in kind else self._entry_point(kind))
         module, _, name = target.partition(":")
+        if module.startswith("simulator."):  # our own classes keep their names when they move
+            homes = {home.partition(":")[2]: home for home in self.builtin.values()}
+            module = homes.get(name, target).partition(":")[0]
         try:
             found = getattr(import_module(module), name)
         except Exception as error:  # importing a user's module can raise anything

@@ -5,7 +5,7 @@ from functools import cache
 from simulator import load_grid
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.system import build_system
+from simulator.model.system import build_system
 from simulator.policies import POLICIES
 from tests.grids import make_grid
 

@@ -1,1 +1,1 @@
-"""The SimPy engine, with capacities, balancing, relays and the policy interface."""
+"""The SimPy engine, with relays, events and the policy interface."""

@@ -9,19 +9,23 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.cascade.balancing import Units
-from simulator.cascade.capacity import trip_level_mw
 from simulator.cascade.events import Cause, Outage, Outcome, Step
 from simulator.cascade.policy import Policy
 from simulator.cascade.rounds import Cascade
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.solver import NO_LINES, Model, Solver, State
-from simulator.cascade.system import System
 from simulator.cascade.uncertainty import Uncertainty, follow_demand
 from simulator.cascade.view import CascadeView
 from simulator.errors import InputError, describe_error, under
+from simulator.model.balancing import Units
+from simulator.model.capacity import trip_level_mw
+from simulator.model.system import System
+from simulator.solvers.interface import NO_LINES, Model, Solver, State
 
-_SOLVERS = {"fast": "FastSolver", "direct": "DirectSolver", "pseudoinverse": "PseudoinverseSolver"}
+_SOLVERS = {
+    "fast": ("localized.solver", "FastSolver"),
+    "direct": ("direct", "DirectSolver"),
+    "pseudoinverse": ("pseudoinverse", "PseudoinverseSolver"),
+}
 
 
 def build_solver(system: System, settings: CascadeSettings) -> Solver:
@@ -34,7 +38,8 @@ def build_solver(system: System, settings: CascadeSettings) -> Solver:
     start = State(
         network.closed, point.supply_mw, point.demand_mw, units.start_mw, unit_on, point.link_on
     )
-    kind = getattr(import_module(f"simulator.cascade.{settings.solver}"), _SOLVERS[settings.solver])
+    module, name = _SOLVERS[settings.solver]
+    kind = getattr(import_module(f"simulator.solvers.{module}"), name)
     return kind(Model(system, network, level, units, settings.localize), start)
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from simulator.arrays import Ints, sum_by
 from simulator.cascade.events import Outage, positions
-from simulator.cascade.solver import Solver
-from simulator.cascade.system import require_separate_generators
+from simulator.model.system import require_separate_generators
+from simulator.solvers.interface import Solver
 
 
 def lose_equipment(solver: Solver, outage: Outage, lines: Ints) -> tuple[Ints, float]:

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simulator.arrays import Floats, Ints
-from simulator.cascade.capacity import loading
 from simulator.errors import InputError
 from simulator.jit import kernel
+from simulator.model.capacity import loading
 from simulator.plugins import Family, Options
 
 if TYPE_CHECKING:

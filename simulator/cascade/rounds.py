@@ -11,9 +11,9 @@ from simulator.cascade.equipment import lose_equipment
 from simulator.cascade.events import Cause, Outage, Outcome, Step, positions
 from simulator.cascade.policy import Action, Open, Redispatch
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.solver import NO_LINES, Solver
 from simulator.cascade.standby import lines_to_reclose
-from simulator.cascade.stream_kernels import purpose, uniforms
+from simulator.model.stream_kernels import purpose, uniforms
+from simulator.solvers.interface import NO_LINES, Solver
 
 MAX_ACTIONS = 10_000
 """A policy that acts more often than this in one cascade is taken to be in a loop."""

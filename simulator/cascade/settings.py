@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from simulator.cascade.balancing import BALANCINGS, Balancing, Scale
 from simulator.cascade.relays import RELAYS, Instant, Probabilistic, Relay
+from simulator.model.balancing import BALANCINGS, Balancing, Scale
 from simulator.plugins import Options
 
 

@@ -4,10 +4,10 @@ import numpy as np
 from pydantic import Field
 
 from simulator.arrays import Floats, Ints, sum_by
-from simulator.cascade.balancing import Units, share_out
-from simulator.cascade.solver import State
-from simulator.cascade.stream_kernels import generator
+from simulator.model.balancing import Units, share_out
+from simulator.model.stream_kernels import generator
 from simulator.plugins import Options
+from simulator.solvers.interface import State
 
 
 class Uncertainty(Options):

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.cascade.capacity import loading
 from simulator.cascade.events import Outcome
 from simulator.cascade.policy import Action
 from simulator.cascade.rounds import Cascade
-from simulator.cascade.stream_kernels import generator
 from simulator.flow.dispatch import link_injection
 from simulator.grid.model import Grid
 from simulator.grid.network import Network
+from simulator.model.capacity import loading
+from simulator.model.stream_kernels import generator
 
 
 class CascadeView:

@@ -6,7 +6,7 @@ from simulator.cli.output import show, tell
 
 def command(format: FormatOption = Format.table) -> None:
     """List the cases that are known by name."""
-    from simulator.grid.cases import INSTALL, known_cases
+    from simulator.readers.cases import INSTALL, known_cases
 
     known = known_cases()
     show([{"case": name, "source": source} for name, source in known.items()], format)

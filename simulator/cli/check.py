@@ -6,7 +6,7 @@ from simulator.cli.output import say
 
 def command(scenario: ScenarioArgument, settings: SetOption = None) -> None:
     """Check a scenario and its grid, and say what it would run."""
-    from simulator.cascade.capacity import loading
+    from simulator.model.capacity import loading
     from simulator.study.prepare import prepare
     from simulator.study.source import Source
 

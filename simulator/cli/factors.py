@@ -12,8 +12,8 @@ from simulator.cli.options import Dispatch, Hvdc
 from simulator.errors import InputError
 
 if TYPE_CHECKING:
-    from simulator.flow.factors import Factors
     from simulator.results.factor_files import Matrix
+    from simulator.sensitivity.factors import Factors
 
 
 class Kind(StrEnum):
@@ -79,8 +79,8 @@ def command(
     if output is not None:
         options.require_new(output, force)
 
-    from simulator.flow.factors import Factors
     from simulator.results import factor_files
+    from simulator.sensitivity.factors import Factors
 
     grid = options.read_grid(case, hvdc, unit_reactance, coordinates, encoding, case_format)
     factors = Factors(grid, dispatch.value)

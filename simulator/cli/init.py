@@ -45,7 +45,7 @@ def command(
         path: _SCENARIO.format(name=path.name, grid=_TABLES if tables else _CASE, outages=outages)
     }
     if tables:
-        from simulator.grid.readers.template import TEMPLATE
+        from simulator.readers.template import TEMPLATE
 
         files |= {path.parent / "grid" / name: text for name, text in TEMPLATE.items()}
     for file in files:

@@ -19,10 +19,10 @@ def command(
     """A grid's size, loading, bridges, blocks and robustness metrics."""
     import numpy as np
 
-    from simulator.cascade.capacity import loading, trip_level_mw
     from simulator.flow.dispatch import operating_point, running_generators
-    from simulator.flow.factors import Factors
     from simulator.grid.topology import bridge_block_sizes, find_blocks
+    from simulator.model.capacity import loading, trip_level_mw
+    from simulator.sensitivity.factors import Factors
 
     options.require_figure(plot)
     grid = options.read_grid(case, hvdc, unit_reactance, coordinates, encoding, case_format)

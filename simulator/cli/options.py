@@ -124,7 +124,7 @@ def read_grid(
     encoding: str | None,
     case_format: str | None,
 ) -> "Grid":
-    from simulator.grid.load import load_grid
+    from simulator.readers.load import load_grid
 
     return load_grid(
         case_spec(case),

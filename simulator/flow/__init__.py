@@ -1,1 +1,1 @@
-"""Power flow: elimination kernels, the direct solve, dispatch and distribution factors."""
+"""One power flow or one dispatch, computed plainly."""

@@ -1,1 +1,1 @@
-"""The immutable grid, its readers, named and generated cases, blocks and bridges."""
+"""The immutable grid, the names of its parts, and its blocks and bridges."""

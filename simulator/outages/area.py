@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 
 from simulator.arrays import Bools, Ints
 from simulator.cascade.events import Outage
-from simulator.cascade.stream_kernels import purpose, sample
 from simulator.errors import InputError, some, under
 from simulator.grid.model import Grid
 from simulator.grid.names import find_bus
+from simulator.model.stream_kernels import purpose, sample
 from simulator.outages.base import Outages, Plan, Target
 
 _PURPOSE = purpose("area outage")

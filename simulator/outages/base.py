@@ -10,9 +10,9 @@ import numpy as np
 
 from simulator.arrays import Ints
 from simulator.cascade.events import Outage
-from simulator.cascade.system import System, require_separate_generators
 from simulator.errors import InputError
 from simulator.flow.dispatch import running_generators
+from simulator.model.system import System, require_separate_generators
 from simulator.plugins import Options
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ from pydantic import Field
 
 from simulator.arrays import Floats, Ints
 from simulator.cascade.events import Outage
-from simulator.cascade.stream_kernels import purpose, uniforms
 from simulator.errors import InputError, under
 from simulator.files.contingencies import read_line_values
 from simulator.grid.names import find_line
+from simulator.model.stream_kernels import purpose, uniforms
 from simulator.outages.base import Outages, Plan, Target
 
 _PURPOSE = purpose("independent outage")

@@ -8,11 +8,11 @@ from pydantic import Field
 
 from simulator.arrays import Ints
 from simulator.cascade.events import Outage
-from simulator.cascade.system import require_separate_generators
 from simulator.errors import InputError, under
 from simulator.flow.dispatch import running_generators
 from simulator.grid.model import Grid
 from simulator.grid.names import find_bus, find_generator, find_line
+from simulator.model.system import require_separate_generators
 from simulator.outages.base import Outages, Target
 from simulator.plugins import Options
 

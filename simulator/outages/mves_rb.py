@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from simulator.flow.resistance import Resistance
 from simulator.outages.attack import Attack, LineSet, top
 from simulator.outages.base import Target
+from simulator.sensitivity.resistance import Resistance
 
 
 class MvesRb(Attack):

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from simulator.arrays import Ints
 from simulator.cascade.events import Outage
-from simulator.cascade.stream_kernels import generator
 from simulator.errors import InputError, notice
+from simulator.model.stream_kernels import generator
 from simulator.outages.attack import AGAINST, TIE, LineSet, Rehearsal
 from simulator.outages.base import Outages, Target
 

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from simulator.arrays import Ints
 from simulator.cascade.events import Outage
-from simulator.cascade.stream_kernels import purpose, sample
+from simulator.model.stream_kernels import purpose, sample
 from simulator.outages.base import Element, Outages, Plan, Target, outage_of
 
 _PURPOSE = purpose("outage")

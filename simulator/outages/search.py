@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from simulator.cascade.stream_kernels import generator
+from simulator.model.stream_kernels import generator
 from simulator.outages.attack import AGAINST, Attack, LineSet, Rehearsal
 from simulator.outages.base import Target
 from simulator.outages.greedy import Greedy, StepwiseGreedy

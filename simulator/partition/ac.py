@@ -3,10 +3,10 @@
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.cascade.capacity import Capacity, loading
 from simulator.errors import InputError
 from simulator.flow.ac import solve_ac
 from simulator.grid.model import Grid
+from simulator.model.capacity import Capacity, loading
 from simulator.partition.refinement import RefineOptions
 from simulator.partition.region import Region
 from simulator.partition.selection import ReducedGraph, Selection, ranking, score

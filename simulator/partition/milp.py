@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from simulator.arrays import Ints
-from simulator.cascade.capacity import MARGIN_MW
 from simulator.grid.network import spanning_forest
+from simulator.model.capacity import MARGIN_MW
 from simulator.partition.highs import solve
 from simulator.partition.selection import CONGESTED, TIE, Selection, TreeFlows, ranking
 

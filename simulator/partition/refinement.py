@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from simulator.arrays import Floats, Ints
-from simulator.cascade.capacity import loading
 from simulator.grid.network import Network
 from simulator.grid.topology import bridge_blocks
+from simulator.model.capacity import loading
 from simulator.partition.clustering import Clustering, cluster
 from simulator.partition.region import Region
 from simulator.partition.selection import Selection, TreeFlows, enumerate_trees

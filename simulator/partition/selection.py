@@ -7,9 +7,9 @@ from itertools import islice, product
 import numpy as np
 
 from simulator.arrays import Floats, Ints, sum_by
-from simulator.cascade.capacity import loading
 from simulator.errors import InputError
 from simulator.flow.direct import Angles, free_buses, transfers
+from simulator.model.capacity import loading
 from simulator.partition.region import Region
 
 CONGESTED = 1 + 1e-6

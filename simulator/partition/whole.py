@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from simulator.cascade.capacity import CAPACITIES
-from simulator.cascade.system import build_system
 from simulator.errors import InputError, suggest, under
-from simulator.grid.load import load_grid
 from simulator.grid.model import Grid
 from simulator.grid.topology import bridge_block_sizes
+from simulator.model.capacity import CAPACITIES
+from simulator.model.system import build_system
 from simulator.partition.clustering import modularity
 from simulator.partition.refinement import (
     DcFlows,
@@ -21,6 +20,7 @@ from simulator.partition.refinement import (
     refine,
 )
 from simulator.partition.selection import CONGESTED
+from simulator.readers.load import load_grid
 
 
 @dataclass(frozen=True)

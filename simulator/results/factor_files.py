@@ -8,9 +8,9 @@ import h5py
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.flow.distribution import chunks
 from simulator.results.csv_writer import write_csv, write_rows
 from simulator.results.layout import Columns
+from simulator.sensitivity.distribution import chunks
 
 _SLICE_VALUES = 1 << 22
 

@@ -17,7 +17,7 @@ from simulator.results.columns import Column
 from simulator.results.layout import FORMAT, TABLES, VERSION, Chunk, Header, Point
 
 if TYPE_CHECKING:
-    from simulator.cascade.system import System
+    from simulator.model.system import System
 
 _PARTS = {"buses": Buses, "lines": Lines, "generators": Generators, "links": Links}
 _CACHE_BYTES = 1 << 19
@@ -139,8 +139,8 @@ def read_grid(path: Path, system: int) -> Grid:
 
 
 def read_system(path: Path, system: int) -> "System":
-    from simulator.cascade.system import System
     from simulator.flow.dispatch import OperatingPoint
+    from simulator.model.system import System
 
     with reading(path) as file:
         group = file[f"systems/{system}"]

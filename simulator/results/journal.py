@@ -20,7 +20,7 @@ from simulator.results.hdf5 import TableWriter, read_header, write_header
 from simulator.results.layout import CHILDREN, TABLES, Chunk, Header
 
 if TYPE_CHECKING:
-    from simulator.cascade.system import System
+    from simulator.model.system import System
 
 
 def parts_of(path: Path) -> Path:

@@ -76,7 +76,7 @@ def succession_graph(
     chunks: Iterable[Chunk], grid: Grid, point: int, policy: int, least: int
 ) -> Any:
     """An edge a -> b counts the cascades in which b tripped in the step after a failed."""
-    from simulator.flow.influence import line_graph
+    from simulator.sensitivity.influence import line_graph
 
     size = grid.n_lines
     follows = csr_array((size, size), dtype=np.int64)

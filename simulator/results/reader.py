@@ -15,7 +15,7 @@ from simulator.results.analysis import Group, Row
 from simulator.results.layout import TABLES, Chunk, Columns, columns_of, slice_chunk
 
 if TYPE_CHECKING:
-    from simulator.cascade.system import System
+    from simulator.model.system import System
 
 
 def open_results(path: str | os.PathLike[str]) -> "Results":

@@ -5,17 +5,17 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from simulator.cascade.capacity import CAPACITIES
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.policy import Policy
-from simulator.cascade.solver import Solver
-from simulator.cascade.system import System, with_capacity
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError, under
 from simulator.flow.dispatch import operating_point
-from simulator.grid.load import load_grid
+from simulator.model.capacity import CAPACITIES
+from simulator.model.system import System, with_capacity
 from simulator.outages.base import Plan, Target
 from simulator.policies import POLICIES
+from simulator.readers.load import load_grid
+from simulator.solvers.interface import Solver
 from simulator.study.scenario import GridSettings, Scenario
 from simulator.study.source import Source
 from simulator.study.sweep import expand

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.cascade.system import System
+from simulator.model.system import System
 from simulator.results.layout import Header, Point
 from simulator.study.prepare import Study
 from simulator.study.scenario import plain

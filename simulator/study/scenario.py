@@ -7,11 +7,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_serializer, model_validator
 
-from simulator.cascade.capacity import CAPACITIES, Capacity, Rating
 from simulator.cascade.policy import Policy
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError
+from simulator.model.capacity import CAPACITIES, Capacity, Rating
 from simulator.outages import ATTACKS, OUTAGES
 from simulator.outages.base import Outages
 from simulator.plugins import Options

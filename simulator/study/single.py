@@ -10,12 +10,12 @@ from simulator.arrays import Floats
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.events import Event, Outage, list_events
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.system import build_system
 from simulator.errors import InputError, under
-from simulator.grid.load import load_grid
 from simulator.grid.model import Grid
+from simulator.model.system import build_system
 from simulator.outages.listed import named_outage
 from simulator.policies import POLICIES
+from simulator.readers.load import load_grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import binomtest
 
 from simulator import Outage, Policy, Redispatch, load_grid, simulate
-from simulator.cascade.system import build_system
 from simulator.cascade.uncertainty import Uncertainty
+from simulator.model.system import build_system
 from tests.engines import engine_for, parallel
 from tests.grids import make_grid
 

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from tests.grid.awkward import flows, m_text, ppc, pypower_flows, write, write_tables
 from tests.grids import make_grid
+from tests.readers.awkward import flows, m_text, ppc, pypower_flows, write, write_tables
 
 
 def test_csv_has_a_row_for_each_line_with_the_files_numbers(cli, tmp_path):

@@ -2,7 +2,7 @@ import pytest
 
 from simulator.errors import InputError
 from simulator.files.contingencies import read_contingencies, read_line_values
-from tests.grid.awkward import write
+from tests.readers.awkward import write
 
 
 def test_rows_keep_their_places_names_and_times(tmp_path):

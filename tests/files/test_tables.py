@@ -5,7 +5,7 @@ import pytest
 
 from simulator.errors import InputError
 from simulator.files.tables import Layout, read_table
-from tests.grid.awkward import write
+from tests.readers.awkward import write
 
 LAYOUT = Layout({"name": (), "load_mw": ()}, [["name"], ["load_mw"]], text=["name"], sheet="loads")
 

@@ -3,7 +3,7 @@ import yaml
 
 from simulator.errors import InputError
 from simulator.files.yaml_text import load_yaml, parse_value
-from tests.grid.awkward import write
+from tests.readers.awkward import write
 
 TEXT = """\
 # Zürich

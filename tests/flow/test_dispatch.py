@@ -5,8 +5,8 @@ import pytest
 from pypower.api import case30pwl, ppoption, rundcopf
 
 from simulator import InputError, load_grid
-from simulator.cascade.system import build_system
 from simulator.flow.dispatch import operating_point
+from simulator.model.system import build_system
 from tests.grids import make_grid
 
 # PGLib-OPF v23.07 in MATPOWER's DC convention, computed by a script independent of this package.

@@ -3,8 +3,8 @@ from dataclasses import replace
 import pytest
 
 from simulator.errors import InputError
-from simulator.grid.load import load_grid
 from simulator.grid.names import find_bus, find_generator, find_line
+from simulator.readers.load import load_grid
 from tests.grids import make_grid
 
 

@@ -8,9 +8,9 @@ from pypower.api import case39, ppoption, runpf
 
 from simulator import InputError, load_grid, partition_grid
 from simulator.arrays import numbered
-from simulator.cascade.system import build_system
 from simulator.flow.direct import dc_flow
 from simulator.grid.topology import bridge_blocks, find_blocks
+from simulator.model.system import build_system
 from simulator.partition.clustering import cluster, modularity
 from simulator.partition.refinement import DcFlows, RefineOptions, refine
 from simulator.partition.region import Region

@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import linprog
 
 from simulator import Factors, InputError, Outage, load_grid, run_study, simulate
-from simulator.cascade.system import build_system
 from simulator.grid.topology import bridge_block_sizes
+from simulator.model.system import build_system
 from simulator.partition.islanding import coherent_cores, split_island
 from simulator.partition.region import Region
 from tests.engines import TIGHT, engine_for, parallel, pglib

@@ -1,0 +1,1 @@
+"""Star-mesh elimination: the order, the pattern and the factor kernels."""

@@ -1,1 +1,0 @@
-"""Readers: each turns one kind of source into a Grid."""

@@ -1,0 +1,1 @@
+"""The rules of the model, and the system that outages strike."""

@@ -1,0 +1,63 @@
+"""A grid with its dispatch and capacities: everything that is fixed before a policy acts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Floats, Frozen
+from simulator.errors import InputError, some, under
+from simulator.flow.dispatch import OperatingPoint, operating_point
+from simulator.grid.model import Grid
+from simulator.model.capacity import CAPACITIES, Capacity, loading, trip_level_mw
+
+
+@dataclass(frozen=True, eq=False)
+class System(Frozen):
+    grid: Grid
+    point: OperatingPoint
+    capacity_mw: Floats
+
+    def require_secure(self, tolerance: float) -> None:
+        """Refuse a base case from which no yield can be measured."""
+        if not self.point.demand_mw.sum() > 0:
+            raise InputError(
+                f"{self.grid.name} serves no demand, so it has no yield; "
+                "give it loads, and generators that reach them"
+            )
+        flow = np.abs(self.point.flow_mw)
+        over = np.flatnonzero(flow > trip_level_mw(self.capacity_mw, tolerance))
+        if len(over):
+            over = over[np.argsort(-loading(flow, self.capacity_mw)[over], kind="stable")]
+            worst = [
+                f"line {self.grid.line_label(line)} carries {flow[line]:.6g} MW "
+                f"of {self.capacity_mw[line]:.6g}"
+                for line in over
+            ]
+            raise InputError(
+                f"the base case is over capacity before any outage: {some(worst, 3)}; use "
+                "dispatch: opf, capacity: {kind: rating, min_margin: 1.05} "
+                "or capacity: {kind: safety_factor, alpha: 1.2}",
+                ("capacity",),
+            )
+
+
+def require_separate_generators(grid: Grid) -> None:
+    if grid.net_injections:
+        raise InputError(
+            "a generator cannot fail once it is netted against its bus's demand; "
+            "unset net_injections, or let its bus fail"
+        )
+
+
+def build_system(grid: Grid, dispatch: str = "file", capacity: Any = "rating") -> System:
+    """Dispatch the grid and fix its capacities by a rule, given as in a scenario."""
+    with under("capacity"):
+        rule = CAPACITIES.build(capacity)
+    with under("dispatch"):
+        point = operating_point(grid, dispatch)
+    return with_capacity(grid, point, rule)
+
+
+def with_capacity(grid: Grid, point: OperatingPoint, rule: Capacity) -> System:
+    return System(grid, point, np.array(rule.capacity_mw(grid, point.flow_mw), dtype=float))

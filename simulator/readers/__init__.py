@@ -1,0 +1,1 @@
+"""From files, objects and names to a checked grid."""

@@ -1,0 +1,164 @@
+"""Collects elements one by one, for formats that list loads and shunts apart from their buses."""
+
+import math
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from simulator.errors import InputError, some
+from simulator.readers.matrices import BS, BUS_TYPE, GS, PD, QD, REFERENCE, from_matrices
+from simulator.readers.reading import Reading
+
+_PQ, _PV, _ISOLATED = 1, 2, 4
+
+
+class Builder:
+    """Powers are in MW and Mvar, and impedances in per unit on ``base_mva``.
+
+    Buses are known by any key. ``at`` names the element being added, for messages.
+    """
+
+    def __init__(self, name: str, source: str, base_mva: float) -> None:
+        self.name, self.source, self.base_mva = name, source, base_mva
+        self.at = source
+        self.notices: list[str] = []
+        self.unread_hvdc = ""
+        self._rows: dict[str, list[list[float]]] = {
+            "bus": [],
+            "gen": [],
+            "branch": [],
+            "dcline": [],
+        }
+        self._places: dict[str, list[str]] = {table: [] for table in self._rows}
+        self._buses: dict[Hashable, list[float]] = {}
+        self._names: list[str] = []
+        self._xy: list[Sequence[float]] = []
+        self._costs: list[list[float] | None] = []
+        self._stars: list[str] = []
+        self._highest = 0
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{self.at}: {message}")
+
+    def _add(self, table: str, row: list[Any]) -> list[float]:
+        self._rows[table].append([float(value) for value in row])
+        self._places[table].append(self.at)
+        return self._rows[table][-1]
+
+    def _bus(self, key: Hashable) -> list[float]:
+        if key not in self._buses:
+            raise self.error(f"no bus {key!r}; add it to the buses, or mend the reference")
+        return self._buses[key]
+
+    def kv(self, bus: Hashable) -> float:
+        return self._bus(bus)[9]
+
+    def bus(
+        self,
+        key: Hashable,
+        kv: float,
+        *,
+        number: int | None = None,
+        name: str = "",
+        on: bool = True,
+        xy: Sequence[float] | None = None,
+        voltage: tuple[float, float] = (1.0, 0.0),
+        limits: tuple[float, float] = (1.1, 0.9),
+    ) -> None:
+        """A bus has the file's ``number``, or else goes by its ``name``."""
+        if key in self._buses:
+            raise self.error(f"bus {key!r} is already defined; give each bus its own identity")
+        number = self._highest + 1 if number is None else number
+        self._highest = max(self._highest, number)
+        row = [number, _PQ if on else _ISOLATED, 0, 0, 0, 0, 1, *voltage, kv, 1, *limits]
+        self._buses[key] = self._add("bus", row)
+        self._names.append(name)
+        self._xy.append((math.nan, math.nan) if xy is None else (float(xy[0]), float(xy[1])))
+
+    def star(self, label: str, beside: Hashable, on: bool) -> Hashable:
+        """A new bus for the star point of a three-winding transformer."""
+        key, named = ("star", len(self._stars)), bool(self._names[0])
+        name = f"star {len(self._stars) + 1}" if named else ""
+        self.bus(key, self.kv(beside), name=name, on=on)
+        self._stars.append(f"{label} at bus {name or self._highest}")
+        return key
+
+    def reference(self, bus: Hashable) -> None:
+        if (row := self._bus(bus))[BUS_TYPE] != _ISOLATED:
+            row[BUS_TYPE] = REFERENCE
+
+    def load(self, bus: Hashable, mw: float, mvar: float = 0.0) -> None:
+        row = self._bus(bus)
+        row[PD] += mw
+        row[QD] += mvar
+
+    def shunt(self, bus: Hashable, drawn_mw: float, injected_mvar: float) -> None:
+        row = self._bus(bus)
+        row[GS] += drawn_mw
+        row[BS] += injected_mvar
+
+    def line(
+        self,
+        ends: Sequence[Hashable],
+        z: complex,
+        on: bool,
+        ratings: Sequence[float] = (0, 0, 0),
+        *,
+        b: float = 0.0,
+        tap: float = 0.0,
+        shift_deg: float = 0.0,
+    ) -> None:
+        numbers = [self._bus(end)[0] for end in ends]
+        self._add("branch", [*numbers, z.real, z.imag, b, *ratings, tap, shift_deg, on, -360, 360])
+
+    def generator(
+        self,
+        bus: Hashable,
+        mw: float,
+        limits_mw: tuple[float, float],
+        on: bool,
+        *,
+        mvar: float = 0.0,
+        limits_mvar: tuple[float, float] = (-1e9, 1e9),
+        voltage: float | None = None,
+        cost: list[float] | None = None,
+    ) -> None:
+        """Limits are (least, most); ``cost`` is a row of gencost; ``voltage`` is a set point."""
+        row = self._bus(bus)
+        if voltage is not None and on and row[BUS_TYPE] == _PQ:
+            row[BUS_TYPE] = _PV
+        state = [mw, mvar, *limits_mvar[::-1], voltage or 1.0, self.base_mva, on]
+        self._add("gen", [row[0], *state, *limits_mw[::-1]])
+        self._costs.append(cost)
+
+    def link(self, ends: Sequence[Hashable], sent_mw: float, received_mw: float, on: bool) -> None:
+        self._add("dcline", [*(self._bus(end)[0] for end in ends), on, sent_mw, received_mw])
+
+    def finish(self) -> Reading:
+        if self._stars:
+            self.notices.append(
+                "each three-winding transformer is three lines and a new bus at its star point: "
+                + some(self._stars)
+            )
+        case = {"baseMVA": self.base_mva, "gencost": self._gencost(), **self._rows}
+        xy = np.array(self._xy).reshape(-1, 2)
+        reading = from_matrices(
+            case,
+            self.name,
+            self.source,
+            lambda table, row: self._places[table.removesuffix("cost")][row],
+            bus_names=tuple(self._names) if all(self._names) else (),
+            xy=None if np.isnan(xy).all() else xy,
+            notices=tuple(self.notices),
+        )
+        return reading._replace(unread_hvdc=self.unread_hvdc)
+
+    def _gencost(self) -> list[list[float]]:
+        if not any(self._costs):
+            return []
+        if free := [row for row, cost in enumerate(self._costs, 1) if not cost]:
+            self.notices.append(f"generators without a cost are free under opf: {some(free)}")
+        rows = [cost or [2, 0, 0, 1, 0] for cost in self._costs]
+        width = max(5, *map(len, rows))
+        return [[*row, *[0] * (width - len(row))] for row in rows]

@@ -1,0 +1,119 @@
+"""Which reader a file or a folder needs."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+
+from simulator.errors import InputError, some, suggest
+from simulator.files.text import check_size
+from simulator.files.workbook import is_workbook
+from simulator.readers.reading import Reading
+
+_OWN = {
+    "matpower": "matpower:read_m",
+    "mat": "matpower:read_mat",
+    "tables": "tables:read_tables",
+    "pandapower": "pandapower:read_json",
+    "pypsa": "pypsa:read_folder",
+}
+THROUGH_POWERIO = {
+    "psse": "psse",
+    "rawx": "psse-rawx",
+    "powermodels": "powermodels-json",
+    "egret": "egret-json",
+    "surge": "surge-json",
+    "goc3": "goc3-json",
+    "opfdata": "opfdata-json",
+    "powerworld": "powerworld",
+    "pwb": "pwb",
+    "pslf": "pslf",
+    "cdf": "ieee-cdf",
+    "ucte": "ucte",
+    "xiidm": "xiidm",
+    "jiidm": "jiidm",
+    "cgmes": "cgmes",
+    "gridfm": "gridfm",
+}
+FORMATS = (*_OWN, *THROUGH_POWERIO)
+
+_SUFFIXES = {
+    **{".m": "matpower", ".mat": "mat", ".raw": "psse", ".rawx": "rawx", ".aux": "powerworld"},
+    **{".pwb": "pwb", ".epc": "pslf", ".cdf": "cdf", ".uct": "ucte", ".ucte": "ucte"},
+    **{".xiidm": "xiidm", ".iidm": "xiidm", ".jiidm": "jiidm", ".zip": "cgmes"},
+    **dict.fromkeys((".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods"), "tables"),
+}
+_SIGNS = (
+    ("pandapower", r'"pandapowerNet"'),
+    ("xiidm", r"<(\w+:)?network\b[^>]*iidm"),
+    ("cgmes", r"<rdf:RDF"),
+    ("matpower", r"(?m)^\s*(function\b|\w+\.(baseMVA|bus)\s*=)"),
+    ("cdf", r"BUS DATA FOLLOWS"),
+    ("psse", r"\A(@!.*\n)*\s*[01]\s*,\s*[0-9.]+\s*,\s*[23][0-9]\b"),
+)
+
+
+def read_path(path: Path, format: str | None, encoding: str | None) -> Reading:
+    format = _detect(path) if format is None else str(format).strip().lower()
+    format = {token: name for name, token in THROUGH_POWERIO.items()}.get(format, format)
+    if format in _OWN:
+        module, _, function = _OWN[format].partition(":")
+        reader = getattr(import_module(f"simulator.readers.{module}"), function)
+        return reader(path, encoding)
+    if format != "json" and format not in THROUGH_POWERIO:
+        raise InputError(f"unknown format {format!r}; {suggest(format, FORMATS)}")
+    from simulator.readers.powerio import read_with_powerio
+
+    return read_with_powerio(path, THROUGH_POWERIO.get(format), encoding)
+
+
+def _detect(path: Path) -> str:
+    if path.is_dir():
+        return _detect_folder(path)
+    check_size(path)
+    if format := _SUFFIXES.get(path.suffix.lower()):
+        return format
+    data = _start(path)
+    if data.startswith(b"MATLAB "):
+        return "mat"
+    if is_workbook(data):
+        return "tables"
+    text = _roughly(data)
+    for format, sign in _SIGNS:
+        if re.search(sign, text):
+            return format
+    if text.lstrip().startswith("{"):
+        return "json"  # powerio tells its JSON formats apart
+    raise InputError(
+        f"{path}: cannot tell what kind of grid file this is; give it its usual extension, or set "
+        f"the case's format to one of: {', '.join(FORMATS)}"
+    )
+
+
+def _detect_folder(path: Path) -> str:
+    files = {file.name.lower(): file for file in sorted(path.iterdir())}
+    for name in ("lines.csv", "transformers.csv"):
+        if name in files and "bus0" in _roughly(_start(files[name]))[:2000]:
+            return "pypsa"
+    if any(Path(name).stem in ("buses", "lines") for name in files):
+        return "tables"
+    if any(name.endswith((".xml", ".zip")) for name in files):
+        return "cgmes"
+    if "raw" in files or any(name.endswith(".parquet") for name in files):
+        return "gridfm"
+    raise InputError(
+        f"{path}: no grid in this folder, which holds {some(list(files)) or 'nothing'}; "
+        "put buses.csv and lines.csv in it, or give the path of a case file"
+    )
+
+
+def _start(path: Path) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read(2**16)
+    except OSError:
+        return b""  # the reader gives the message
+
+
+def _roughly(data: bytes) -> str:
+    """The ASCII of a file's start, in whichever encoding it is."""
+    return data.replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")

@@ -1,0 +1,150 @@
+"""From MATPOWER's matrices to a Grid. Every reader of AC data ends here."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Array, Floats, Ints, read_only
+from simulator.errors import InputError
+from simulator.grid.model import Buses, Generators, Grid, Lines, Links
+from simulator.readers.reading import Place, Reading
+
+FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+
+BUS_I, BUS_TYPE, PD, QD, GS, BS = range(6)
+GEN_BUS, PG, GEN_STATUS, PMAX, PMIN = 0, 1, 7, 8, 9
+F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS = range(11)
+DC_STATUS, DC_PF, DC_PT, DC_LOSS0, DC_LOSS1 = 2, 3, 4, 15, 16
+REFERENCE, ISOLATED = 3, 4
+
+_LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 5, "dcline": 5}
+_DC_GRID_FIELDS = ("busdc", "dcbus", "convdc", "dcconv")
+
+
+def from_matrices(
+    case: Mapping[str, Any],
+    name: str,
+    source: str,
+    place: Place | None = None,
+    *,
+    bus_names: tuple[str, ...] = (),
+    xy: Floats | None = None,
+    notices: tuple[str, ...] = (),
+) -> Reading:
+    """``case`` has MATPOWER's fields, as a PYPOWER dict does."""
+    for field in FIELDS[:4]:
+        if case.get(field) is None:
+            raise InputError(
+                f"{source}: no {field!r} is defined; a MATPOWER case needs baseMVA, bus, gen and "
+                "branch, so check that the file is one, and is whole"
+            )
+    bus, gen, branch, cost, dcline = (_matrix(case, field, source) for field in FIELDS[1:])
+    base = _numbers(case, "baseMVA", source)
+    if base.size != 1:
+        raise InputError(f"{source}: baseMVA has {base.size} values; give one, such as 100")
+
+    def refuse(table: str, bad: Array, values: Array, message: str) -> None:
+        for row in np.flatnonzero(bad)[:1].tolist():
+            where = place(table, row) if place else source
+            said = message.format(f"{values[row]:.15g}")
+            raise InputError(f"{where}: {table} row {row + 1}: {said}")
+
+    ids, kind = bus[:, BUS_I], bus[:, BUS_TYPE]
+    whole = (ids == np.floor(ids)) & (ids >= 0) & (ids < 1e15)
+    refuse("bus", ~whole, ids, "the bus number is {}; give a whole number, not negative")
+    refuse("bus", ~np.isin(kind, (1, 2, 3, 4)), kind, "the type is {}; give 1, 2, 3 or 4")
+    order = np.argsort(ids, kind="stable")
+    again = np.zeros(len(ids), bool)
+    again[order[1:]] = np.diff(ids[order]) == 0
+    refuse("bus", again, ids, "bus {} is already defined above; give each bus its own number")
+
+    def positions(table: str, numbers: Floats) -> Ints:
+        missing = ~np.isin(numbers, ids)
+        refuse(table, missing, numbers, "no bus {}; add it to the buses, or mend the number")
+        return order[np.searchsorted(ids[order], numbers)]
+
+    def status(table: str, values: Floats, valid: Array) -> Array:
+        refuse(table, ~valid, values, "the status is {}; give 1 or 0")
+        return values > 0
+
+    rating = branch[:, RATE_A : RATE_C + 1]
+    on = branch[:, BR_STATUS]
+    lines = Lines(
+        positions("branch", branch[:, F_BUS]),
+        positions("branch", branch[:, T_BUS]),
+        branch[:, BR_X].copy(),
+        np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP]),
+        branch[:, SHIFT].copy(),
+        np.where(rating == 0, np.inf, rating),
+        status("branch", on, np.isin(on, (0, 1))),
+    )
+    if len(cost) not in (0, len(gen), 2 * len(gen)):
+        notices += (f"gencost has {len(cost)} rows for {len(gen)} generators, so it is not used",)
+        cost = cost[:0]
+    generators = Generators(
+        positions("gen", gen[:, GEN_BUS]),
+        gen[:, PG].copy(),
+        gen[:, PMIN].copy(),
+        gen[:, PMAX].copy(),
+        status("gen", gen[:, GEN_STATUS], ~np.isnan(gen[:, GEN_STATUS])),
+        cost[: len(gen)] if len(cost) else None,  # a second block prices reactive power
+    )
+    sent, received = dcline[:, DC_PF].copy(), dcline[:, DC_PT].copy()
+    if dcline.shape[1] > DC_LOSS1:  # as MATPOWER's toggle_dcline, for which PT is an output
+        received = sent - (dcline[:, DC_LOSS0] + dcline[:, DC_LOSS1] * sent)
+    links = Links(
+        positions("dcline", dcline[:, F_BUS]),
+        positions("dcline", dcline[:, T_BUS]),
+        sent,
+        received,
+        status("dcline", dcline[:, DC_STATUS], ~np.isnan(dcline[:, DC_STATUS])),
+    )
+    with np.errstate(all="ignore"):
+        load = bus[:, PD] + bus[:, GS]
+    buses = Buses(ids.astype(np.int64), kind != ISOLATED, kind == REFERENCE, load, bus_names, xy)
+    ac = {"bus": bus, "gen": _widened(gen, [0] * 21), "branch": _widened(branch, _NO_ANGLE_LIMITS)}
+    if "storage" in case:
+        notices += ("the storage table is not read, as in MATPOWER's power flow",)
+    grid = Grid(
+        name,
+        float(base.item()),
+        buses,
+        lines,
+        generators,
+        links,
+        ac={key: read_only(value) for key, value in ac.items()},
+        notices=notices,
+    )
+    unread = next((f"a DC grid ({field})" for field in _DC_GRID_FIELDS if field in case), "")
+    return Reading(grid, source, place, unread)
+
+
+_NO_ANGLE_LIMITS = [0] * 11 + [-360, 360]
+
+
+def _widened(table: Floats, defaults: list[int]) -> Floats:
+    """The table with the optional columns of MATPOWER's version 2, which AC solvers expect."""
+    return np.hstack([table, np.tile(defaults[table.shape[1] :], (len(table), 1))])
+
+
+def _numbers(case: Mapping[str, Any], field: str, source: str) -> Floats:
+    value: Any = case.get(field)
+    try:
+        if not np.iscomplexobj(value):
+            return np.array([] if value is None else value, dtype=float, ndmin=2)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{source}: {field} is not a matrix of real numbers; write it as one")
+
+
+def _matrix(case: Mapping[str, Any], field: str, source: str) -> Floats:
+    table, least = _numbers(case, field, source), _LEAST_COLUMNS[field]
+    if table.size == 0:
+        return np.zeros((0, least))
+    if table.ndim != 2 or table.shape[1] < least:
+        raise InputError(
+            f"{source}: {field} has {table.shape[-1]} columns; MATPOWER's format needs at least "
+            f"{least}, so add the missing ones"
+        )
+    return table

@@ -1,0 +1,1 @@
+"""How flows answer to changes: PTDF, LODF and resistances."""

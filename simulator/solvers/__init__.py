@@ -1,0 +1,1 @@
+"""Steps 1 to 4 of a round, in several ways behind one interface."""

@@ -1,0 +1,122 @@
+"""The reference solver: graph search, balancing and a pivoting solve, from scratch each round."""
+
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints, sum_by
+from simulator.flow.direct import dc_flow
+from simulator.flow.dispatch import link_injection
+from simulator.model.balancing import mismatch, scale_factors, share_out, stuck_islands
+from simulator.model.capacity import loading
+from simulator.solvers.interface import NO_LINES, Model, Solver, State
+
+
+class DirectSolver(Solver):
+    def __init__(self, model: Model, start: State) -> None:
+        super().__init__(model, start)
+        self._state = start.copy()
+        self._flow: Floats = np.zeros(model.network.n_lines)
+        self._history: list[tuple[Ints, Floats]] = []
+        self.trip(NO_LINES)
+        self._at_start = self._snapshot()
+
+    def _snapshot(self) -> dict[str, Any]:
+        fixed = ("model", "start", "_at_start")
+        return deepcopy({name: value for name, value in vars(self).items() if name not in fixed})
+
+    def reset(self) -> None:
+        vars(self).update(deepcopy(self._at_start))
+
+    def copy_from(self, twin: Solver) -> None:
+        assert isinstance(twin, DirectSolver)
+        vars(self).update(twin._snapshot())
+
+    def trip(self, lines: Ints) -> tuple[int, float]:
+        state = self._state
+        self._switch(lines, False)
+        self._n_islands, self._island = self._find_islands()
+        before = state.demand_mw.copy()
+        self._alive = self._balance()
+        links = link_injection(self.model.system.grid, state.link_on)
+        self._flow = self._reflow(state.supply_mw - state.demand_mw + links)
+        self.overloaded = np.flatnonzero(np.abs(self._flow) > self.model.level_mw)
+        return int(self._alive.sum()), float((before - state.demand_mw).sum())
+
+    def _switch(self, lines: Ints, closed: bool) -> None:
+        capacity = self.model.system.capacity_mw[lines]
+        self._history.append((lines.copy(), loading(self._flow[lines], capacity)))
+        self._state.closed[lines] = closed
+
+    def _find_islands(self) -> tuple[int, Ints]:
+        return replace(self.model.network, closed=self._state.closed.copy()).islands()
+
+    def _reflow(self, injection_mw: Floats) -> Floats:
+        network = self.model.network
+        energized = self._state.closed & self._alive[network.tail]
+        return dc_flow(replace(network, closed=energized), injection_mw)
+
+    def _balance(self) -> Bools:
+        """Balance every island. Returns the buses whose island still has supply."""
+        state, units, grid = self._state, self.model.units, self.model.system.grid
+        island, count = self._island + 1, self._n_islands + 1
+        unit_island, share = island[units.bus], units.share * state.unit_on
+        supply = sum_by(island, state.supply_mw, count)
+        demand = sum_by(island, state.demand_mw, count)
+        headroom = np.where(share > 0, np.maximum(units.max_mw - state.unit_mw, 0), 0.0)
+        reach = supply + sum_by(unit_island, headroom, count)
+        ends = island[grid.node[grid.links.from_bus]], island[grid.node[grid.links.to_bus]]
+        while True:
+            imports = sum_by(island, link_injection(grid, state.link_on), count)
+            stuck = stuck_islands(reach, demand, imports)
+            stopping = state.link_on & (stuck[ends[0]] | stuck[ends[1]])
+            if not stopping.any():
+                break
+            state.link_on[stopping] = False
+
+        if share.any():
+            short = mismatch(supply, demand, imports)
+            rising = short[unit_island] > 0
+            room = np.where(rising, headroom, state.unit_mw - units.min_mw)
+            taken = share_out(np.abs(short), unit_island, room, share)
+            state.unit_mw += np.where(rising, taken, -taken)
+            state.supply_mw = sum_by(units.bus, state.unit_mw, len(island))
+            supply = sum_by(island, state.supply_mw, count)
+        supply_factor, demand_factor = scale_factors(supply, demand, imports)
+        state.supply_mw *= supply_factor[island]
+        state.unit_mw *= supply_factor[unit_island]
+        state.demand_mw *= demand_factor[island]
+        return (supply * supply_factor > 0)[island]
+
+    def close(self, lines: Ints) -> None:
+        self._switch(lines, True)
+
+    def inject(self, state: State) -> None:
+        self._state = replace(state.copy(), closed=self._state.closed, link_on=self._state.link_on)
+
+    def totals(self) -> tuple[float, int]:
+        return float(self._state.demand_mw.sum()), self._n_islands
+
+    def history(self) -> tuple[Ints, Floats]:
+        lines, loadings = zip(*self._history, strict=True)
+        return np.concatenate(lines), np.concatenate(loadings)
+
+    def state(self) -> State:
+        return self._state.copy()
+
+    def closed(self) -> Bools:
+        return self._state.closed
+
+    def flow_mw(self) -> Floats:
+        return self._flow.copy()
+
+    def overload(self) -> Floats:
+        return loading(self._flow, self.model.system.capacity_mw)[self.overloaded]
+
+    def island(self) -> Ints:
+        return self._island.copy()
+
+    def resolved(self) -> Ints:
+        return np.flatnonzero(self._alive)

@@ -1,0 +1,111 @@
+"""What the engine asks of a solver: steps 1 to 4 of a round."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.grid.network import Network
+from simulator.model.balancing import Units
+from simulator.model.system import System
+
+NO_LINES: Ints = np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What stays fixed while cascades run."""
+
+    system: System
+    network: Network
+    """Its closed lines are all those that can ever carry flow."""
+    level_mw: Floats
+    """The flow above which each line is overloaded."""
+    units: Units
+    localize: bool = True
+
+
+@dataclass(eq=False)
+class State:
+    """What a cascade changes, in the grid's own order."""
+
+    closed: Bools
+    supply_mw: Floats
+    demand_mw: Floats
+    unit_mw: Floats
+    unit_on: Bools
+    link_on: Bools
+
+    def copy(self) -> "State":
+        return replace(self, **{name: array.copy() for name, array in vars(self).items()})
+
+
+class Solver(ABC):
+    """Holds one cascade's state. It is built settled, and :meth:`reset` returns to that."""
+
+    overloaded: Ints
+    """The lines above their level, ascending. Valid until the next change."""
+
+    def __init__(self, model: Model, start: State) -> None:
+        self.model = model
+        self.start = start
+
+    def __reduce__(self) -> tuple[type, tuple[Model, State]]:
+        return type(self), (self.model, self.start)
+
+    def twin(self) -> "Solver":
+        """Another solver like this one, in its starting state."""
+        return type(self)(self.model, self.start)
+
+    @abstractmethod
+    def reset(self) -> None: ...
+
+    @abstractmethod
+    def copy_from(self, twin: "Solver") -> None: ...
+
+    @abstractmethod
+    def trip(self, lines: Ints) -> tuple[int, float]:
+        """Open these lines, balance and reflow. Returns the buses re-solved and the MW shed.
+
+        ``lines`` is a contiguous int64 array of distinct closed lines.
+        """
+
+    @abstractmethod
+    def close(self, lines: Ints) -> None:
+        """Close lines whose ends are in one island. :meth:`trip` must follow."""
+
+    @abstractmethod
+    def inject(self, state: State) -> None:
+        """Take over the supply, demand and units of ``state``. :meth:`trip` must follow."""
+
+    @abstractmethod
+    def totals(self) -> tuple[float, int]:
+        """The demand served, and the number of islands."""
+
+    @abstractmethod
+    def history(self) -> tuple[Ints, Floats]:
+        """Every line opened or closed since the reset, and its loading just before. Copies."""
+
+    @abstractmethod
+    def state(self) -> State:
+        """A copy of the present state."""
+
+    @abstractmethod
+    def closed(self) -> Bools:
+        """Valid until the next change."""
+
+    @abstractmethod
+    def flow_mw(self) -> Floats: ...
+
+    @abstractmethod
+    def overload(self) -> Floats:
+        """The loading of each overloaded line. Valid until the next change."""
+
+    @abstractmethod
+    def island(self) -> Ints:
+        """Each bus's island, numbered by first bus; -1 where the bus is not live."""
+
+    @abstractmethod
+    def resolved(self) -> Ints:
+        """The buses that the last reflow solved for."""

@@ -1,0 +1,177 @@
+"""One grid in every format. PYPOWER's solver gives the expected flows."""
+
+import re
+
+import networkx as nx
+import numpy as np
+import openpyxl
+import powerio
+import pytest
+from scipy.io import savemat
+
+import simulator
+from simulator.errors import InputError
+from simulator.readers.load import load_grid
+from tests.readers.awkward import (
+    BUSES,
+    GENERATORS,
+    LINES,
+    flows,
+    m_text,
+    ppc,
+    pypower_flows,
+    tables,
+    write,
+    write_tables,
+)
+
+WRITTEN_BY_POWERIO = {
+    "33.raw": "psse",
+    "34.raw": "psse34",
+    "35.raw": "psse35",
+    "a.rawx": "psse-rawx",
+    "a.xiidm": "xiidm",
+    "a.jiidm": "jiidm",
+    "cgmes": "cgmes",
+    "a.uct": "ucte",
+    "a.aux": "powerworld",
+    "a.epc": "pslf",
+    "powermodels.json": "powermodels-json",
+    "egret.json": "egret-json",
+    "surge.json": "surge-json",
+    "pandapower.json": "pandapower-json",
+    "pypsa": "pypsa-csv",
+    "gridfm": "gridfm",
+}
+FORMATS = [*WRITTEN_BY_POWERIO, "a.m", "a.mat", "a.xlsx", "folder", "pair", "dict", "graph", "net"]
+
+
+def cdf_text():
+    """The IEEE Common Data Format, column for column. It has no way to list an open line."""
+    output = {bus: mw for bus, mw, _ in GENERATORS}
+    rows = [f"{' 01/01/30 made up':31}100.0  2030 W awkward", "BUS DATA FOLLOWS  7 ITEMS"]
+    for bus, kind, mw, kv in BUSES:
+        rows.append(
+            f"{bus:4} {'Bus':12} {1:2}{1:3} {kind if kind > 1 else 0:2} {1:6.3f}{0:7.2f}{mw:9.2f}"
+            f"{0:9.2f}{output.get(bus, 0):9.2f}{0:8.2f} {kv:7.1f} {1:6.3f}"
+            f"{99:8.1f}{-99:8.1f}{0:8.4f}{0:8.4f} {0:4}"
+        )
+    rows += ["-999", "BRANCH DATA FOLLOWS  10 ITEMS"]
+    for a, b, x, mw, tap, shift, on in LINES:
+        rows += on * [
+            f"{a:4} {b:4} {1:2}{1:2}  1 {int(tap > 0)}{0:10.5f}{x:11.5f}{0:10.5f}{mw:5} {0:5} "
+            f"{0:5} {0:4} 0  {tap:6.3f} {shift:7.2f}{0:7.3f}{0:7.3f} {0:6.3f} {0:7.3f}{0:7.3f}"
+        ]
+    return "\n".join([*rows, "-999", "END OF DATA", ""])
+
+
+def test_common_data_format_gives_the_same_flows_without_the_open_line(tmp_path):
+    path = write(tmp_path / "ieee.txt", cdf_text())
+    np.testing.assert_allclose(flows(path), np.delete(pypower_flows(ppc()), 4), atol=1e-8)
+
+
+@pytest.mark.parametrize("token", ["psse", "powermodels-json", "xiidm"])
+def test_hvdc_link_keeps_its_direction_and_power(tmp_path, token):
+    text = m_text() + "mpc.dcline = [1 31 1 10 10 0 0 1 1 0 99 0 0 0 0 0 0];"
+    powerio.emit(powerio.parse(source := write(tmp_path / "a.m", text)), token, tmp_path / "dc")
+    np.testing.assert_allclose(np.sort(flows(tmp_path / "dc")), np.sort(flows(source)), atol=1e-6)
+
+
+def written(name, folder):
+    path = folder / name
+    source = write(folder / "a.m", m_text())
+    if name in WRITTEN_BY_POWERIO:
+        powerio.emit(powerio.parse(source), WRITTEN_BY_POWERIO[name], path)
+    elif name == "a.mat":
+        savemat(path, {"mpc": ppc()})
+    elif name == "a.xlsx":
+        book = openpyxl.Workbook()
+        for title, rows in tables().items():
+            sheet = book.create_sheet(title.title())
+            for row in rows:
+                sheet.append(row)
+        book.save(path)
+    elif name in ("folder", "pair"):
+        write_tables(path)
+        if name == "pair":
+            return {table: (path / f"{table}.csv").rename(path / table[0]) for table in tables()}
+    elif name == "dict":
+        return ppc()
+    elif name == "graph":
+        graph = nx.MultiDiGraph()
+        (node_keys, *nodes), (edge_keys, *edges) = tables().values()
+        for bus, *values in nodes:
+            graph.add_node(bus, **dict(zip(node_keys[1:], values, strict=True)))
+        for a, b, *values in edges:
+            graph.add_edge(a, b, **dict(zip(edge_keys[2:], values, strict=True)))
+        return graph
+    elif name == "net":
+        return pytest.importorskip("pandapower.converter.pypower").from_ppc(ppc())
+    return path
+
+
+def yields(grid, lines):
+    capacity = {"kind": "safety_factor", "alpha": 1.2}
+    return [
+        simulator.simulate(grid, outage=[int(line) + 1], dispatch="file", capacity=capacity).yield_
+        for line in lines
+    ]
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_gives_the_same_flows_and_yields(tmp_path, name):
+    grid, original = load_grid(written(name, tmp_path)), load_grid(ppc())
+    # These list their lines in an order of their own. Every line here has its own reactance.
+    order = np.arange(11)
+    if name in ("a.xiidm", "a.jiidm", "graph"):
+        order[np.argsort(original.lines.reactance_pu)] = np.argsort(grid.lines.reactance_pu)
+    coarse = name == "a.uct"  # UCTE's columns hold few digits
+    np.testing.assert_allclose(
+        flows(grid)[order], pypower_flows(ppc()), atol=1e-2 if coarse else 1e-8
+    )
+    on = np.flatnonzero(original.energized)
+    expected = yields(original, on)
+    assert min(expected) < 0.9
+    np.testing.assert_allclose(yields(grid, order[on]), expected, atol=1e-4 if coarse else 1e-9)
+    if not grid.buses.name and name not in ("pandapower.json", "gridfm"):  # written renumbered
+        assert grid.buses.id.tolist() == [1, 2, 5, 7, 12, 30, 31]
+
+
+# UCTE has no closing mark, so a file of it that is cut between records is a smaller grid.
+@pytest.mark.parametrize("name", [n for n in WRITTEN_BY_POWERIO if "." in n and n != "a.uct"])
+def test_file_cut_in_its_lines_is_refused(tmp_path, name):
+    path = written(name, tmp_path)
+    text = path.read_text()
+    at = text.index("0.085") if "0.085" in text else len(text) // 2
+    path.write_text(text[: text.rindex("\n", 0, at) + 1 if "\n" in text[:at] else at])
+    with pytest.raises(InputError):
+        load_grid(path)
+
+
+def test_content_tells_the_format_and_the_option_overrides_it(tmp_path):
+    path = written("33.raw", tmp_path).rename(tmp_path / "grid.txt")
+    assert load_grid(path).n_lines == 11
+    assert load_grid(path.rename(tmp_path / "raw.m"), format="PSSE").n_lines == 11
+    with pytest.raises(InputError, match="did you mean 'psse'"):
+        load_grid(tmp_path / "raw.m", format="pss/e")
+    with pytest.raises(InputError, match="cannot tell what kind"):
+        load_grid(write(tmp_path / "notes.txt", "hello"))
+
+
+def test_cgmes_injection_that_powerio_would_drop_is_refused(tmp_path):
+    folder = written("cgmes", tmp_path)
+    for path in folder.iterdir():
+        text = re.sub(
+            r"(</?cim:)(EnergyConsumer|ConformLoad)\b", r"\1EnergySource", path.read_text()
+        )
+        path.write_text(text)
+    with pytest.raises(InputError, match="EnergySource.* cannot be read"):
+        load_grid(folder)
+
+
+def test_cgmes_line_between_two_voltages_keeps_its_reactance(tmp_path):
+    text = m_text().replace("\t40.5\t0\t0\t0\t1\t1\t0\t220", "\t40.5\t0\t0\t0\t1\t1\t0\t200")
+    powerio.emit(powerio.parse(write(tmp_path / "a.m", text)), "cgmes", tmp_path / "cgmes")
+    ohms = 0.085 * 220**2 / 100
+    assert load_grid(tmp_path / "cgmes").lines.reactance_pu[7] == pytest.approx(ohms / 440)
