@@ -74,6 +74,9 @@ class Grid:
     ac: dict[str, Array] | None = None
     """MATPOWER's ``bus``, ``gen`` and ``branch`` matrices, row for row, if the source has them."""
     notices: tuple[str, ...] = ()
+    ac_lacks: tuple[str, ...] = ()
+    """Why an AC power flow of this grid would be wrong: data that the source does not have, and
+    elements that the AC model does not, each by name. AC refuses a grid with any."""
 
     @property
     def n_buses(self) -> int:
