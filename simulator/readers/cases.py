@@ -57,7 +57,7 @@ def known_name(text: str) -> str | None:
 def read_case(name: str) -> Reading:
     if name in BUILT_IN:
         return from_matrices(_built_in(name), name, name)
-    from simulator.readers.matpower import read_m
+    from simulator.readers.matpower.files import read_m
 
     return read_m(case_files(known_cases()[name])[name], None)
 

@@ -10,11 +10,11 @@ from simulator.files.workbook import is_workbook
 from simulator.readers.reading import Reading
 
 _OWN = {
-    "matpower": "matpower:read_m",
-    "mat": "matpower:read_mat",
+    "matpower": "matpower.files:read_m",
+    "mat": "matpower.files:read_mat",
     "tables": "tables:read_tables",
-    "pandapower": "pandapower:read_json",
-    "pypsa": "pypsa:read_folder",
+    "pandapower": "pandapower.net:read_json",
+    "pypsa": "pypsa.network:read_folder",
 }
 THROUGH_POWERIO = {
     "psse": "psse",
@@ -61,7 +61,7 @@ def read_path(path: Path, format: str | None, encoding: str | None) -> Reading:
         return reader(path, encoding)
     if format != "json" and format not in THROUGH_POWERIO:
         raise InputError(f"unknown format {format!r}; {suggest(format, FORMATS)}")
-    from simulator.readers.powerio import read_with_powerio
+    from simulator.readers.powerio.network import read_with_powerio
 
     return read_with_powerio(path, THROUGH_POWERIO.get(format), encoding)
 

@@ -81,7 +81,7 @@ def _read(case: Any, format: str | None, encoding: str | None, folder: PathLike 
     # By the names of their classes, since importing either package takes most of a second.
     packages = {kind.__module__.partition(".")[0] for kind in type(case).__mro__}
     if "pandapower" in packages:
-        from simulator.readers.pandapower import from_net
+        from simulator.readers.pandapower.net import from_net
 
         return from_net(case)
     if "networkx" in packages and hasattr(case, "edges"):

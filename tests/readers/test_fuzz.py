@@ -11,9 +11,9 @@ from simulator.files.yaml_text import load_yaml
 from simulator.grid.names import find_line
 from simulator.readers.load import load_grid
 from tests.readers.awkward import m_text, write, write_tables
+from tests.readers.psse.test_raw import RAW
+from tests.readers.pypsa.test_network import FOLDER
 from tests.readers.test_formats import written
-from tests.readers.test_psse import RAW
-from tests.readers.test_pypsa import FOLDER
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "250"))
 PIECES = [

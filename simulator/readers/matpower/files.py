@@ -13,8 +13,8 @@ import numpy as np
 
 from simulator.errors import InputError, some
 from simulator.files.text import MAX_FILE_BYTES, read_bytes, read_text, too_large
-from simulator.readers.matlab_script import Script
-from simulator.readers.matlab_syntax import Unreadable, blank_block_comments
+from simulator.readers.matpower.script import Script
+from simulator.readers.matpower.syntax import Unreadable, blank_block_comments
 from simulator.readers.matrices import FIELDS, from_matrices
 from simulator.readers.reading import Reading
 

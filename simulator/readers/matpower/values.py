@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.readers.matlab_syntax import Node, Unreadable
+from simulator.readers.matpower.syntax import Node, Unreadable
 
 MAX_ELEMENTS = 30_000_000
 MAX_WORK = 300_000_000

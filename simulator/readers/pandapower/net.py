@@ -13,7 +13,7 @@ from typing import Any
 from simulator.errors import InputError
 from simulator.files.text import read_text
 from simulator.readers.builder import Builder
-from simulator.readers.pandapower_transformers import Row, add_transformer, add_transformer_3w
+from simulator.readers.pandapower.transformers import Row, add_transformer, add_transformer_3w
 from simulator.readers.reading import Reading
 
 _DC_GRID = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")

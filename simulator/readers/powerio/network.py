@@ -13,7 +13,7 @@ import powerio
 from simulator.errors import InputError
 from simulator.files.text import MAX_FILE_BYTES, check_size, read_text, too_large
 from simulator.readers.builder import Builder
-from simulator.readers.psse_text import with_section_marks
+from simulator.readers.psse.text import with_section_marks
 from simulator.readers.reading import Reading
 
 Record = dict[str, Any]

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from simulator.readers.matlab_syntax import Node, Parser, Statement, Unreadable
-from simulator.readers.matlab_values import Workspace, dotted_name, matrix
+from simulator.readers.matpower.syntax import Node, Parser, Statement, Unreadable
+from simulator.readers.matpower.values import Workspace, dotted_name, matrix
 
 
 def _numbered(names: str, *numbers: int) -> dict[str, int]:
