@@ -1,14 +1,16 @@
 """``gridcascade export``."""
 
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from simulator.cli.options import PointOption, PolicyOption, ResultsArgument, writing
+from simulator.cli.destination import text_to, write_graph
+from simulator.cli.options import PointOption, PolicyOption, ResultsArgument
 from simulator.errors import InputError
+from simulator.files.kinds import EXPORT, INFLUENCE_GRAPH
+from simulator.files.output import require_writable
 
 
 class Table(StrEnum):
@@ -31,20 +33,17 @@ def command(
     """Write results as CSV, or the influence graph as GraphML."""
     from simulator.cli.summary import tell_state
     from simulator.results.csv_writer import write_csv
-    from simulator.results.reader import Results, Store, require_expendable
+    from simulator.results.reader import Results, Store
 
     store = Store(results)
     if output is not None:
-        require_expendable(output, store.path)
+        require_writable(output, INFLUENCE_GRAPH if table == Table.influence else EXPORT)
     if table == Table.influence:
-        import networkx
-
-        graph = Results(store).influence_graph(policy, point or 0)
-        networkx.write_graphml(graph, output or sys.stdout.buffer)
+        write_graph(output, Results(store).influence_graph(policy, point or 0))
     elif policy is not None or point is not None:
         raise InputError("--policy and --point apply only to --table influence; remove them")
     else:
         batches = Results(store).batches(table)
-        with writing(output) as file:
+        with text_to(output, EXPORT) as file:
             write_csv(file, batches)
     tell_state(store)

@@ -1,6 +1,5 @@
 """``gridcascade factors``."""
 
-import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,8 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from simulator.cli import options
+from simulator.cli.destination import text_to, write_graph
 from simulator.cli.options import Dispatch, Hvdc
 from simulator.errors import InputError
+from simulator.files.kinds import INFLUENCE_GRAPH
+from simulator.files.output import require_writable
 
 if TYPE_CHECKING:
     from simulator.results.factor_files import Matrix
@@ -76,13 +78,16 @@ def command(
         if given[name] is None and kind in kinds and name in ("outage", "change"):
             raise InputError(f"--kind {kind} needs --{name}; add it")
     options.require_figure(plot)
-    if output is not None:
-        options.require_new(output, force)
 
     from simulator.results import factor_files
     from simulator.sensitivity.factors import Factors
 
     grid = options.read_grid(case, hvdc, unit_reactance, coordinates, encoding, case_format)
+    in_hdf5 = output is not None and output.suffix.lower() in factor_files.HDF5.suffixes
+    file_kind = factor_files.HDF5 if in_hdf5 else factor_files.text_kind(grid)
+    if output is not None:
+        wanted = INFLUENCE_GRAPH if kind == Kind.influence else file_kind
+        require_writable(output, wanted, overwrite=force)
     factors = Factors(grid, dispatch.value)
     if plot is not None:
         from simulator.report.grid_figures import influence
@@ -93,19 +98,15 @@ def command(
         if output is None and kind in (Kind.lodf, Kind.influence) and not any(given.values()):
             return
     if kind == Kind.influence:
-        import networkx
-
-        if output is not None and output.suffix.lower() in (".csv", ".h5", ".hdf5"):
-            raise InputError(f"the influence graph is GraphML; name it {output.stem}.graphml")
-        networkx.write_graphml(factors.influence_graph(threshold), output or sys.stdout.buffer)
+        write_graph(output, factors.influence_graph(threshold))
         return
     result = (
         _matrix(factors, kind, given) if kind in _USES["rows"] else _table(factors, kind, given)
     )
-    if output is not None and output.suffix.lower() in (".h5", ".hdf5"):
+    if output is not None and in_hdf5:
         factor_files.write_hdf5(output, result)
     else:
-        with options.writing(output) as file:
+        with text_to(output, file_kind) as file:
             factor_files.write_text(file, result)
 
 

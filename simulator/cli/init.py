@@ -5,8 +5,10 @@ from typing import Annotated
 
 import typer
 
-from simulator.cli.options import ForceOption, require_new
+from simulator.cli.options import ForceOption
 from simulator.cli.output import say
+from simulator.files.kinds import GRID_TABLE, SCENARIO
+from simulator.files.output import require_writable, writing_text
 
 _SCENARIO = """\
 # Run this with: gridcascade run {name}
@@ -48,10 +50,11 @@ def command(
         from simulator.readers.template import TEMPLATE
 
         files |= {path.parent / "grid" / name: text for name, text in TEMPLATE.items()}
-    for file in files:
-        require_new(file, force)
+    kinds = {file: SCENARIO if file == path else GRID_TABLE for file in files}
+    for file, kind in kinds.items():
+        require_writable(file, kind, overwrite=force, makes_folder=True)
     for file, text in files.items():
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(text, encoding="utf-8")
+        with writing_text(file, kinds[file], makes_folder=True) as opened:
+            opened.write(text)
         say(f"wrote {file}")
     say(f"next: gridcascade run {path}")

@@ -1,15 +1,14 @@
 """Arguments that several commands share."""
 
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TextIO
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from simulator.errors import InputError
+from simulator.files.kinds import FIGURE
+from simulator.files.output import require_writable
 
 if TYPE_CHECKING:
     from simulator.grid.model import Grid
@@ -91,31 +90,6 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
     return values
 
 
-def require_new(path: Path, force: bool) -> None:
-    if path.exists() and not force:
-        raise InputError(f"{path} exists; give another name, or overwrite it with --force")
-
-
-@contextmanager
-def writing(path: Path | None) -> Iterator[TextIO]:
-    """Standard output, or a text file that appears only once it is whole."""
-    if path is None:
-        yield sys.stdout
-        return
-    if not path.parent.is_dir():
-        raise InputError(f"no folder {path.parent} for {path}; create it, or give another path")
-    partial = (
-        path.with_name(f"{path.name}.partial") if path.is_file() or not path.exists() else path
-    )
-    try:
-        with open(partial, "w", encoding="utf-8", newline="") as file:
-            yield file
-        partial.replace(path)
-    finally:
-        if partial != path:
-            partial.unlink(missing_ok=True)
-
-
 def read_grid(
     case: str,
     hvdc: Hvdc,
@@ -139,5 +113,5 @@ def read_grid(
 def require_figure(path: Path | None) -> None:
     if path is not None and path.suffix.lower() not in (".svg", ".pdf", ".png"):
         raise InputError(f"--plot {path}: unknown type; end the name in .svg, .pdf or .png")
-    if path is not None and not path.parent.is_dir():
-        raise InputError(f"no folder {path.parent} for {path}; create it, or give another path")
+    if path is not None:
+        require_writable(path, FIGURE)

@@ -11,13 +11,15 @@ import numpy as np
 import yaml
 
 from simulator.errors import InputError, suggest
+from simulator.files.kinds import FIGURE, REPORT
+from simulator.files.output import require_writable, writing_text
 from simulator.report import findings
 from simulator.report.charts import Chart, choose_charts
 from simulator.report.positions import has_coordinates
 from simulator.report.replays import replay_data
-from simulator.report.style import policy_color, render
+from simulator.report.style import draw, policy_color, render
 from simulator.results.csv_writer import printable
-from simulator.results.reader import Results, Store, describe_point, require_expendable
+from simulator.results.reader import Results, Store, describe_point
 
 _MAX_ROWS, _MAX_LINES = 1000, 200
 _FORMATS = ("svg", "pdf", "png")
@@ -41,24 +43,29 @@ def write_report(
     """
     store = Store(results.path if isinstance(results, Results) else Path(results))
     path = store.path.with_suffix(".html") if output is None else Path(output)
-    require_expendable(path, store.path)
+    require_writable(path, REPORT, makes_folder=True)
     if figure_format not in _FORMATS:
         raise InputError(
             f"unknown figure format {figure_format!r}; {suggest(figure_format, _FORMATS)}"
         )
     context, charts = _gather(store, point, loss_share)
+    files = {
+        Path(figures, f"{chart.name}.{figure_format}"): chart
+        for chart in charts
+        if figures is not None
+    }
+    for figure in files:
+        require_writable(figure, FIGURE, makes_folder=True)
     images = [
         (chart, base64.b64encode(render(chart.paint, chart.size, "svg")).decode())
         for chart in charts
     ]
     page = _environment().get_template("page.html").render(context, images=images)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(page, encoding="utf-8")
-    if figures is not None:
-        Path(figures).mkdir(parents=True, exist_ok=True)
-        for chart in charts:
-            picture = render(chart.paint, chart.size, figure_format)
-            Path(figures, f"{chart.name}.{figure_format}").write_bytes(picture)
+    with writing_text(path, REPORT, makes_folder=True) as file:
+        file.write(page)
+    for figure, chart in files.items():
+        figure.parent.mkdir(parents=True, exist_ok=True)
+        draw(figure, chart.paint, chart.size)
     return path
 
 

@@ -9,6 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simulator.files.kinds import FIGURE
+from simulator.files.output import writing
 from simulator.results.csv_writer import printable
 
 INK, MUTED, FAINT, ALARM = "#1d2329", "#5d6771", "#c9ced3", "#c1121f"
@@ -85,4 +87,5 @@ def render(
 def draw(
     path: Path, paint: Callable[..., Any], size: tuple[float, float], columns: int = 1
 ) -> None:
-    path.write_bytes(render(paint, size, path.suffix[1:].lower(), columns))
+    with writing(path, FIGURE) as file:
+        file.write(render(paint, size, path.suffix[1:].lower(), columns))

@@ -1,18 +1,25 @@
 """Factor matrices and metric tables as CSV or HDF5, computed and written a slice at a time."""
 
+import csv
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import IO, Any, NamedTuple, TextIO
 
 import h5py
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.results.csv_writer import write_csv, write_rows
+from simulator.files.output import Kind, writing
+from simulator.grid.model import Grid
+from simulator.results.csv_writer import as_text, write_csv, write_rows
 from simulator.results.layout import Columns
 from simulator.sensitivity.distribution import chunks
 
 _SLICE_VALUES = 1 << 22
+_DATASETS = {"lodf", "ptdf", "glodf", "resistance_pu", "flow_change_mw"}
+"""Every HDF5 file of factors has one of these."""
+_COLUMNS = {"failure_cost", "mutual_ratio", "flow_change_mw"}
+"""Every table that is no matrix has one of these."""
 
 
 class Matrix(NamedTuple):
@@ -21,6 +28,30 @@ class Matrix(NamedTuple):
     rows: list[Any]
     columns: list[Any]
     compute: Callable[[list[Any], list[Any]], Floats]
+
+
+def _holds_factors(raw: IO[bytes]) -> bool:
+    with h5py.File(raw, "r") as file:
+        return not _DATASETS.isdisjoint(file)
+
+
+HDF5 = Kind("a file of factors", (".h5", ".hdf5"), _holds_factors, streams=False)
+
+
+def text_kind(grid: Grid) -> Kind:
+    """A matrix is known by its headings: numbers, or the names of this grid's buses."""
+    names = set(map(as_text, grid.buses.name))
+
+    def recognizes(file: IO[bytes]) -> bool:
+        line = file.readline(2**24).decode(errors="replace")
+        try:
+            first, *labels = next(csv.reader([line])) or [""]
+        except csv.Error:
+            return False
+        is_matrix = first in ("line", "bus") and all(x.isdigit() or x in names for x in labels)
+        return bool(labels) and (is_matrix or not _COLUMNS.isdisjoint(labels))
+
+    return Kind("a table of factors", (".csv",), recognizes)
 
 
 def write_text(file: TextIO, result: Matrix | Columns) -> None:
@@ -41,20 +72,14 @@ def write_text(file: TextIO, result: Matrix | Columns) -> None:
 
 def write_hdf5(path: Path, result: Matrix | Columns) -> None:
     """A dataset for each column, or the matrix with a dataset of labels for each axis."""
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        with open(partial, "w+b") as raw, h5py.File(raw, "w") as file:
-            if isinstance(result, Matrix):
-                _write_matrix(file, result)
-                result = dict(
-                    zip(result.axes, map(np.array, (result.rows, result.columns)), strict=True)
-                )
-            for name, values in result.items():
-                is_text = values.dtype.kind in "OU"
-                file[name] = values.astype(h5py.string_dtype()) if is_text else values
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with writing(path, HDF5) as raw, h5py.File(raw, "w") as file:
+        if isinstance(result, Matrix):
+            _write_matrix(file, result)
+            labels = map(np.array, (result.rows, result.columns))
+            result = dict(zip(result.axes, labels, strict=True))
+        for name, values in result.items():
+            is_text = values.dtype.kind in "OU"
+            file[name] = values.astype(h5py.string_dtype()) if is_text else values
 
 
 def _write_matrix(file: Any, matrix: Matrix) -> None:

@@ -4,26 +4,41 @@ While a study runs, the folder ``OUT.h5.parts`` holds its header and each finish
 renamed into place. ``OUT.h5`` is built there too and is moved out only when it is whole.
 """
 
-import os
 import shutil
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import IO, TYPE_CHECKING, Self
 
+import h5py
 import numpy as np
 from filelock import FileLock, Timeout
 
 from simulator.errors import InputError, notice
+from simulator.files.output import Kind, commit, link_target, require_writable
 from simulator.results.hdf5 import TableWriter, read_header, write_header
-from simulator.results.layout import CHILDREN, TABLES, Chunk, Header
+from simulator.results.layout import CHILDREN, FORMAT, TABLES, Chunk, Header
 
 if TYPE_CHECKING:
     from simulator.model.system import System
 
 
+def _holds_results(raw: IO[bytes]) -> bool:
+    """Damaged results count too, since running the study again is their remedy."""
+    start = raw.read(2**16)
+    try:
+        with h5py.File(raw, "r") as file:
+            return bool(np.array_equal(file.attrs.get("format"), FORMAT.encode()))
+    except (OSError, KeyError, RuntimeError):
+        return start.startswith(b"\x89HDF") and FORMAT.encode() in start
+
+
+RESULTS = Kind("a results file", (".h5", ".hdf5", ".hdf"), _holds_results, streams=False)
+
+
 def parts_of(path: Path) -> Path:
+    path = link_target(path)  # a rename cannot cross from one disk to another
     return path.with_name(f"{path.name}.parts")
 
 
@@ -51,8 +66,7 @@ def read_journal(path: Path, tables: Sequence[str]) -> Iterator[Chunk]:
 
 def require_free(path: Path, resume: bool, force: bool) -> None:
     """Refuse an output that this run may not write."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder; give a file, such as {path / 'study.h5'}")
+    require_writable(path, RESULTS, makes_folder=True)
     if resume and force:
         raise InputError("--resume keeps earlier work and --force discards it; give one of them")
     if parts_of(path).is_dir():
@@ -102,13 +116,13 @@ class Journal:
         path = self.path
         if force:
             header_of(path).unlink(missing_ok=True)
-            path.unlink(missing_ok=True)
+            link_target(path).unlink(missing_ok=True)
         earlier = path if path.exists() else header_of(path)
         self.is_complete = path.exists()
         if not earlier.exists():
             self._drop_from(0)
             write_header(self._building, header, systems)
-            _commit(self._building, earlier)
+            commit(self._building, earlier)
         elif not resume:
             raise InputError(f"another run has just written {path}; give another file with -o")
         elif difference := _difference(read_header(earlier), header):
@@ -149,7 +163,7 @@ class Journal:
         assert self._writer is not None
         self._writer.finish()
         self._writer = None
-        _commit(self._building, self.path)
+        commit(self._building, self.path)
 
     def __enter__(self) -> Self:
         return self
@@ -163,12 +177,6 @@ class Journal:
         self._lock.release()
         if self.path.exists() or not header_of(self.path).exists():
             shutil.rmtree(parts_of(self.path), ignore_errors=True)
-
-
-def _commit(written: Path, target: Path) -> None:
-    with open(written, "r+b") as file:
-        os.fsync(file.fileno())
-    written.replace(target)
 
 
 def _difference(old: Header, new: Header) -> str:

@@ -112,13 +112,6 @@ class Store:
         return [f"{count:,} (first: {first}): {reason}" for reason, (count, first) in found.items()]
 
 
-def require_expendable(output: Path, results: Path) -> None:
-    """Exports and reports overwrite their like, but never what a study is made of."""
-    precious = output.suffix.lower() in (".h5", ".hdf5", ".yaml", ".yml", ".m", ".mat", ".raw")
-    if precious or output.resolve() == results.resolve():
-        raise InputError(f"{output} is a name for results, a scenario or a grid; give another")
-
-
 def describe_point(sweep: dict[str, Any]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in sweep.items()) or "no sweep"
 

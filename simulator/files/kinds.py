@@ -1,0 +1,27 @@
+"""Kinds of output file, each known by a mark that every release has written into it."""
+
+import re
+from collections.abc import Callable
+from typing import IO
+
+from simulator.files.output import Kind
+
+
+def _has(pattern: bytes, within: int = 2**16) -> Callable[[IO[bytes]], bool]:
+    return lambda file: re.search(pattern, file.read(within)) is not None
+
+
+EXPORT = Kind("an export of results", (".csv",), _has(rb"\A\W*trial\W+policy\b"))
+INFLUENCE_GRAPH = Kind(
+    "an influence graph", (".graphml", ".xml"), _has(rb'for="node" attr.name="from_bus"')
+)
+REPORT = Kind("a report", (".html", ".htm"), _has(rb"(?i)cascade study</title>"))
+FIGURE = Kind(
+    "a figure drawn by Matplotlib",
+    (".svg", ".pdf", ".png"),
+    _has(rb"(?s)\A(<\?xml|%PDF|\x89PNG).*Matplotlib", 2**28),  # a PDF names its maker at its end
+)
+SCENARIO = Kind(
+    "a scenario", (".yaml", ".yml"), _has(rb"(?im)^\W*(grid|outages|policies)\W? *:"), False
+)
+GRID_TABLE = Kind("a table of a grid", (".csv",), _has(rb"(?i)bus|name|from"), False)
