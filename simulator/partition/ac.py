@@ -4,7 +4,11 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
-from simulator.flow.ac import solve_ac
+from simulator.flow.ac.base import solve_base
+from simulator.flow.ac.data import AcData
+from simulator.flow.ac.options import AcOptions
+from simulator.flow.ac.settle import AcSolver
+from simulator.flow.ac.state import AcState
 from simulator.grid.model import Grid
 from simulator.model.capacity import Capacity, loading
 from simulator.partition.refinement import RefineOptions
@@ -13,11 +17,20 @@ from simulator.partition.selection import ReducedGraph, Selection, ranking, scor
 
 MAX_POWER_FLOWS = 50_000
 
+# MATPOWER's default power flow, which bounds neither reactive power nor voltage.
+_OPTIONS = AcOptions(q_limits=False, tolerance_pu=1e-8, max_iterations=10, max_voltage_pu=1e9)
+
 
 class AcFlows:
     def __init__(self, grid: Grid, dispatch: str, rule: Capacity) -> None:
-        self._state = solve_ac(grid, dispatch)
-        self.network, self.flow_mw = grid.network, self._state.flow_mw
+        data = AcData.of(grid)
+        if dispatch == "opf":
+            from simulator.flow.ac.optimum import ac_optimum
+
+            data, _ = ac_optimum(data)
+        self._solver = AcSolver(solve_base(data, _OPTIONS))
+        self._state = self._solver.base.state
+        self.network, self.flow_mw = grid.network, _mean_flow_mw(self._state)
         self.capacity_mw = rule.capacity_mw(grid, self._state.apparent_mva)
 
     def loading(self) -> Floats:
@@ -26,21 +39,32 @@ class AcFlows:
     def select(self, region: Region, label: Ints, options: RefineOptions) -> Selection | None:
         if options.selection == "milp":
             raise InputError("the MILP is for DC flow; use enumerate", ("selection",))
-        graph = ReducedGraph(region, label)
+        graph, tried = ReducedGraph(region, label), self._solver.state
         candidates = [graph.opened(tree) for tree in graph.trees(MAX_POWER_FLOWS)]
         solved, scores = [], []
         for lines in candidates:
-            if (state := self._state.without(region.lines[lines])) is not None:
+            if self._solves_without(region.lines[lines]):
                 solved.append(lines)
-                loadings = loading(state.apparent_mva[region.lines], region.capacity_mw)
+                loadings = loading(tried.apparent_mva[region.lines], region.capacity_mw)
                 scores.append(score(loadings[None])[0])
         if not solved:
             return None
         best = ranking(np.array(scores))[0]
-        self._chosen = self._state.without(region.lines[solved[best]]) or self._state
-        flow, rejected = self._chosen.flow_mw[region.lines], len(candidates) - len(solved)
+        self._solves_without(region.lines[solved[best]])
+        self._chosen = tried.copy()
+        flow, rejected = _mean_flow_mw(tried)[region.lines], len(candidates) - len(solved)
         return Selection([solved[best]], flow, float(scores[best][0]), len(candidates), rejected)
 
     def switch(self, region: Region, selection: Selection) -> None:
         self.network = self.network.without(region.lines[selection.choices[0]])
-        self._state, self.flow_mw = self._chosen, self._chosen.flow_mw
+        self._state, self.flow_mw = self._chosen, _mean_flow_mw(self._chosen)
+
+    def _solves_without(self, lines: Ints) -> bool:
+        """Leaves the solution in the solver's state."""
+        self._solver.state.copy_from(self._state)
+        self._solver.state.closed[lines] = False
+        return self._solver.reflow()
+
+
+def _mean_flow_mw(state: AcState) -> Floats:
+    return (state.from_mva.real - state.to_mva.real) / 2

@@ -1,0 +1,1 @@
+"""AC power flow, plainly: the data, the base case, and the reference for settling islands."""

@@ -1,0 +1,184 @@
+"""The AC base case: the intact grid, solved from given generator outputs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Frozen, Ints, read_only, sum_by
+from simulator.errors import InputError, SingularGridError, some
+from simulator.flow.ac.data import AcData, Phasors
+from simulator.flow.ac.newton import Island, NoSolution, Solution
+from simulator.flow.ac.options import AcOptions
+from simulator.flow.ac.state import AcState
+from simulator.flow.direct import Angles
+from simulator.grid.model import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class AcBase(Frozen):
+    """Where every AC cascade starts. Arrays are by node unless they say otherwise."""
+
+    data: AcData
+    options: AcOptions
+    state: AcState
+    """Read-only. Each island's reference bus has the angle that the file gives it."""
+    generator_mw: Floats
+    """By generator, with the mismatch and the losses."""
+    link_on: Bools
+    """By HVDC link: in service, with a running generator in the island at each end."""
+    absorbed_mw: Floats
+    """What a reference bus must take in with its generators at 0: demand, but no customer's."""
+    slack_share: Floats
+    """Who took the mismatch, in proportion within each island."""
+    mvar_per_mw: Floats
+    fixed_mvar: Floats
+    """A bus draws ``mvar_per_mw * demand + fixed_mvar``. What is fixed is the reactive load of
+    buses without demand."""
+
+    @cached_property
+    def floor_pu(self) -> Floats:
+        """The lowest voltage of a solution."""
+        fallen = np.abs(self.state.voltage_pu) - self.options.min_voltage_drop_pu
+        return np.minimum(self.options.min_voltage_pu, fallen)
+
+    @cached_property
+    def shed_below_pu(self) -> Floats:
+        fallen = np.abs(self.state.voltage_pu) - self.options.shed_drop_pu
+        return np.minimum(self.options.shed_voltage_pu, fallen)
+
+
+def solve_base(
+    source: Grid | AcData,
+    options: AcOptions | None = None,
+    generator_mw: Floats | None = None,
+    *,
+    share_losses: bool = False,
+) -> AcBase:
+    """The power flow at these outputs, or else the data's own; InputError if there is none.
+
+    Each island's reference bus takes its mismatch, or with ``share_losses`` all its generators do,
+    by their outputs. An island without a running generator is dead, and has no demand.
+    """
+    data = source if isinstance(source, AcData) else AcData.of(source)
+    grid, options, at = data.grid, options or AcOptions(), data.generator_node
+    n, node, state = grid.n_buses, grid.node, AcState.dead(data)
+    output = np.where(
+        data.running, data.generator_mw if generator_mw is None else generator_mw, 0.0
+    )
+    island = grid.network.islands()[1]
+    fed = np.isin(island, island[at[data.running]])
+    link_on, state.link_mw[:] = running_links(grid, fed)
+    load = data.load_mva * fed[node]
+    load_mvar = sum_by(node, load.imag, n)
+    power = sum_by(at, output, n) - sum_by(node, load.real, n) + state.link_mw - 1j * load_mvar
+    admittance = data.admittance(state.closed)
+    regulation = data.regulation(data.running, options.q_limits)
+
+    share, absorbed = np.zeros(n), np.zeros(n)
+    for label in np.unique(island[fed]):
+        buses = np.flatnonzero(island == label)
+        units = np.flatnonzero(data.running & (island[at] == label))
+        slack = slack_generator(data, units)
+        if share_losses and (output[units] > 0).any():
+            share += sum_by(at[units], np.maximum(output[units], 0), n)
+        else:
+            share[at[slack]] = 1
+        equations = Island(data, options, buses, admittance[buses][:, buses], regulation)
+        found = _solve(equations, power, share)
+        turn = data.voltage_pu[at[slack]] / found.voltage_pu[buses.searchsorted(at[slack])]
+        found = found._replace(voltage_pu=found.voltage_pu * turn / abs(turn))
+        state.record(data, buses, np.zeros(len(buses)), found)
+        for bus in np.flatnonzero((share > 0) & (island == label)):
+            here = units[at[units] == bus]
+            extra, most = state.generation_mw[bus], grid.generators.max_mw[here]
+            output[here], absorbed[bus] = _take(extra, output[here], most)
+
+    supply = sum_by(node, np.maximum(-load.real, 0), n) + sum_by(at, np.maximum(output, 0), n)
+    demand = sum_by(node, np.maximum(load.real, 0), n) + sum_by(at, np.maximum(-output, 0), n)
+    demand += absorbed
+    if grid.net_injections:
+        supply, demand = np.maximum(supply - demand, 0), np.maximum(demand - supply, 0)
+    state.generation_mw[:] = supply
+    state.demand_mw[:] = state.initial_demand_mw[:] = demand
+    needed = np.maximum(sum_by(island + 1, demand - state.link_mw), 0)
+    state.supply_mw[:] = supply * _ratio(needed, sum_by(island + 1, supply))[island + 1]
+    state.solved_mw[:] = state.powers_mw()
+    for array in vars(state).values():
+        read_only(array)
+    following = sum_by(node, load.imag * (load.real > 0), n) * (demand > 0)
+    per_mw, fixed = _ratio(following, demand), load_mvar - following
+    return AcBase(data, options, state, output, link_on, absorbed, share, per_mw, fixed)
+
+
+def running_links(grid: Grid, fed: Bools) -> tuple[Bools, Floats]:
+    """The HVDC links between these nodes, and what they bring to each node."""
+    links, n = grid.links, grid.n_buses
+    source, sink = grid.node[links.from_bus], grid.node[links.to_bus]
+    on = links.in_service & fed[source] & fed[sink]
+    return on, sum_by(sink, links.injection_mw * on, n) - sum_by(
+        source, links.withdrawal_mw * on, n
+    )
+
+
+def slack_generator(data: AcData, units: Ints) -> int:
+    """The first on a reference bus; without one, on the first PV bus, or else the first bus."""
+    bus = data.grid.generators.bus[units]
+    return units[np.lexsort((bus, ~data.controls[units], ~data.grid.buses.is_reference[bus]))[0]]
+
+
+def _solve(island: Island, power_mva: Phasors, share: Floats) -> Solution:
+    """From the file's voltages and from the DC flow's angles; those first if the file has none."""
+    data, buses, grid = island.data, island.buses, island.data.grid
+    if not island.regulation.regulates[buses].any():
+        raise InputError(
+            f"{grid.name}: no generator regulates the voltage in the island of bus "
+            f"{grid.bus_label(buses[0])}; put one with Qmax above Qmin on a PV or reference bus, "
+            "or use DC flow"
+        )
+    stored = data.voltage_pu[buses]
+    is_flat = np.ptp(np.angle(stored)) == 0 and grid.network.shift_rad.any()
+    failures = []
+    for from_dc in (is_flat, not is_flat):
+        try:
+            start = stored
+            if from_dc:
+                start = np.abs(stored) * np.exp(1j * _dc_angles(island, power_mva.real, share))
+            return island.solve(start, power_mva[buses], share[buses], np.zeros(len(buses)))
+        except NoSolution as failure:
+            failures.append(failure)
+        except SingularGridError:
+            continue
+    badness = failures[0].badness
+    worst = np.argsort(-badness, kind="stable")[: min(5, (badness > 0).sum())]
+    relax = "q_limits: false, " if island.options.q_limits else ""
+    raise InputError(
+        f"the AC power flow of {grid.name} has no solution: {failures[0].reason} bus "
+        f"{some(list(grid.bus_labels(buses[worst])))}; check the data there, or try {relax}"
+        "the dispatch opf or DC flow"
+    )
+
+
+def _dc_angles(island: Island, injection_mw: Floats, share: Floats) -> Floats:
+    network, buses = island.data.grid.network, island.buses
+    shifted = network.outflow(network.susceptance_mw * network.closed * network.shift_rad)
+    balanced = injection_mw - injection_mw[buses].sum() * share / share[buses].sum()
+    return Angles(network)(balanced + shifted)[buses]
+
+
+def _take(extra_mw: float, output_mw: Floats, max_mw: Floats) -> tuple[Floats, float]:
+    """One bus's outputs with the extra: a rise by headroom and a fall pro rata, down to 0.
+
+    Also what is left to absorb.
+    """
+    if extra_mw >= 0:
+        room = np.clip(max_mw - output_mw, 1e-12, 1e12)
+        return output_mw + extra_mw * room / room.sum(), 0.0
+    made = np.maximum(output_mw, 0)
+    if -extra_mw >= made.sum():
+        return output_mw - made, -extra_mw - made.sum()
+    return output_mw + extra_mw * made / made.sum(), 0.0
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
