@@ -1,18 +1,33 @@
-"""Least-cost DC dispatch, as a quadratic program for Clarabel."""
+"""Least-cost DC dispatch, as a quadratic program.
 
+It is stated first with angles, which is sparse and quick. Where reactances span many decades, the
+solver then fails or, worse, returns flows that the grid would not carry. So each answer is held
+against a plain power flow, and the fallback is a statement with shift factors, which lie between
+-1 and 1 whatever the reactances, for one solver and then another.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
-from simulator.arrays import Bools, Floats, Ints
+from simulator.arrays import Bools, Floats, Ints, sum_by
 from simulator.errors import InputError
-from simulator.flow.direct import free_buses
+from simulator.flow.direct import Angles, transfers
+from simulator.flow.quadratic import Program, Rows, UnsolvedError, interior_point, simplex
 from simulator.grid.model import Grid
 from simulator.grid.network import Network
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
+_EXCESS = 1e-6
+"""The share by which a flow may pass its limit, which is the relays' default tolerance."""
+_DRIFT_MW = 0.01
+"""How far a flow that the solver has at its limit may be from that of a plain power flow."""
+_LINES_AT_ONCE = 100
 
 
 @dataclass
@@ -36,94 +51,148 @@ class _Costs:
 def least_cost(
     grid: Grid, network: Network, running: Bools, load_mw: Floats, limit_mw: Floats
 ) -> tuple[Floats, float]:
-    """Each generator's output, and the cost in $/h, within generator limits and ``limit_mw``.
-
-    Variables, in per unit: outputs, flows, angles, and a cost for each piecewise generator.
-    Flows are variables of their own, which keeps tiny reactances out of the balance rows.
-    """
-    units, lines = np.flatnonzero(running), np.flatnonzero(network.closed)
-    costs = _read_costs(grid, units)
-    base, n, g, m = grid.base_mva, network.n_buses, len(units), len(lines)
-    low, high = grid.generators.min_mw[units], grid.generators.max_mw[units]
-    pieces, piece = np.unique(costs.segment_of, return_inverse=True)
-    free = free_buses(network.islands()[1])
-    at = grid.node[grid.generators.bus[units]]
-    sizes = np.cumsum([0, g, m, free.sum(), len(pieces)])
-    output, flow, angle, cost = (
-        sparse.eye_array(sizes[-1], format="csr")[sizes[i] : sizes[i + 1]] for i in range(4)
-    )
-    buses = sparse.eye_array(n, format="csr")
-    incidence = buses[network.tail[lines]] - buses[network.head[lines]]
-    used = np.union1d(at, np.r_[network.tail[lines], network.head[lines]])
-    fixed = low == high
-    limit = limit_mw[lines] / base
-    scale = max(float(np.abs(np.r_[costs.polynomial[:, 1], costs.slope]).max(initial=0)), 1) * base
-    equal = [
-        ((buses[at].T @ output - incidence.T @ flow).tocsr()[used], load_mw[used] / base),
-        (
-            incidence[:, free] @ angle
-            - sparse.diags_array(base / network.susceptance_mw[lines]) @ flow,
-            network.shift_rad[lines],
-        ),
-        (output[fixed], low[fixed] / base),
-    ]
-    below = [
-        (output[~fixed], high[~fixed] / base),
-        (-output[~fixed], -low[~fixed] / base),
-        (flow, limit),
-        (-flow, limit),
-        (
-            sparse.diags_array(costs.slope * base / scale) @ output[costs.segment_of] - cost[piece],
-            -costs.intercept / scale,
-        ),
-    ]
-    below = [(rows[np.isfinite(bound)], bound[np.isfinite(bound)]) for rows, bound in below]
-    rest = np.zeros(sizes[-1] - g)
-    hessian = sparse.diags_array(np.r_[2 * costs.polynomial[:, 0] * base**2 / scale, rest])
-    gradient = np.r_[costs.polynomial[:, 1] * base / scale, rest]
-    gradient[sizes[3] :] = 1.0
-
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_threads = 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-11
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-6
-    settings.reduced_tol_feas = 1e-7
-    solution = clarabel.DefaultSolver(
-        sparse.csc_matrix(hessian),
-        gradient,
-        sparse.csc_matrix(sparse.vstack([rows for rows, _ in equal + below])),
-        np.concatenate([bound for _, bound in equal + below]),
-        [
-            clarabel.ZeroConeT(sum(len(bound) for _, bound in equal)),
-            clarabel.NonnegativeConeT(sum(len(bound) for _, bound in below)),
-        ],
-        settings,
-    ).solve()
-    if str(solution.status) not in ("Solved", "AlmostSolved"):
-        raise InputError(_why_not(grid, str(solution.status), load_mw.sum(), low, high))
-
-    solved = np.clip(np.array(solution.x[:g]) * base, low, high)
-    for bound in (low, high):  # an interior point stops just short of its bounds
-        solved = np.where(np.abs(solved - bound) < 1e-7, bound, solved)
+    """Each generator's output, and the cost in $/h, within generator limits and ``limit_mw``."""
+    units = np.flatnonzero(running)
+    problem = _Problem(grid, network, units, load_mw, limit_mw)
+    try:
+        solved = problem.solve()
+    except UnsolvedError as error:
+        raise InputError(_why_not(grid, error, load_mw.sum(), problem.low, problem.high)) from None
     output_mw = np.zeros(len(running))
     output_mw[units] = solved
-    return output_mw, costs.total(solved)
+    return output_mw, problem.costs.total(solved)
 
 
-def _why_not(grid: Grid, status: str, load_mw: float, low: Floats, high: Floats) -> str:
+class _Problem:
+    """Variables, in per unit: outputs, any for the network, and a cost for each piecewise unit."""
+
+    def __init__(
+        self, grid: Grid, network: Network, units: Ints, load_mw: Floats, limit_mw: Floats
+    ) -> None:
+        self.network, self.load_mw, self.base = network, load_mw, grid.base_mva
+        self.limit_mw = np.where(network.closed, limit_mw, np.inf)
+        self.costs = _read_costs(grid, units)
+        self.low, self.high = grid.generators.min_mw[units], grid.generators.max_mw[units]
+        self.at = grid.node[grid.generators.bus[units]]
+        self.angles = Angles(network)
+
+    def solve(self) -> Floats:
+        with suppress(UnsolvedError):
+            return self._with_angles()
+        try:
+            return self._with_shift_factors(interior_point)
+        except UnsolvedError as error:
+            if error.is_infeasible:
+                raise
+        return self._with_shift_factors(simplex)
+
+    def _with_angles(self) -> Floats:
+        """Flows are variables of their own, which keeps tiny reactances out of the balance rows."""
+        network, base, free = self.network, self.base, self.angles.free
+        lines = np.flatnonzero(network.closed)
+        output, flow, angle, cost = self._variables(len(lines), free.sum())
+        buses = sparse.eye_array(network.n_buses, format="csr")
+        incidence = buses[network.tail[lines]] - buses[network.head[lines]]
+        used = np.union1d(self.at, np.r_[network.tail[lines], network.head[lines]])
+        balance = (buses[self.at].T @ output - incidence.T @ flow).tocsr()[used]
+        reactance = sparse.diags_array(base / network.susceptance_mw[lines])
+        equal = [
+            (balance, self.load_mw[used] / base),
+            (incidence[:, free] @ angle - reactance @ flow, network.shift_rad[lines]),
+        ]
+        limit = self.limit_mw[lines] / base
+        x = interior_point(self._program(output, cost, equal, [(flow, limit), (-flow, limit)]))
+        solved = self._outputs(x)
+        flow_mw = self._flow(solved)
+        binding = np.abs(flow @ x) > 0.999 * limit
+        drift_mw = np.abs(flow @ x * base - flow_mw[lines])[binding]
+        if len(self._over(flow_mw, _EXCESS)) or drift_mw.max(initial=0) > _DRIFT_MW:
+            raise UnsolvedError("inaccurate flows")
+        return solved
+
+    def _with_shift_factors(self, solver: Callable[[Program], Floats]) -> Floats:
+        """Only the limits that an earlier answer has broken are stated."""
+        network, base = self.network, self.base
+        output, cost = self._variables()
+        count, island = network.islands()
+        fed = np.unique(island[np.r_[self.at, network.tail[network.closed]]])
+        members = sparse.eye_array(count, format="csr")[island[self.at]].T.tocsr()[fed]
+        load_mw = sum_by(island[network.live], self.load_mw[network.live], count)[fed]
+        equal = [(members @ output, load_mw / base)]
+        idle_mw = self._flow(np.zeros(len(self.at)))
+        below: list[Rows] = []
+        stated = np.zeros(0, np.int64)
+        while True:
+            solved = self._outputs(solver(self._program(output, cost, equal, below)))
+            flow_mw = self._flow(solved)
+            over = self._over(flow_mw, _EXCESS / 100)
+            lines = over[~np.isin(over, stated)][:_LINES_AT_ONCE]
+            if not len(lines):
+                if len(self._over(flow_mw, _EXCESS)):
+                    raise UnsolvedError("inaccurate flows")
+                return solved
+            # The susceptance matrix is symmetric, so one solve gives a line's factor for every bus.
+            across = transfers(network.n_buses, network.tail[lines], network.head[lines])
+            factors = network.susceptance_mw[lines, None] * self.angles(across)[:, self.at]
+            rows = sparse.csr_array(factors) @ output
+            limit, idle = self.limit_mw[lines] / base, idle_mw[lines] / base
+            below += [(rows, limit - idle), (-rows, limit + idle)]
+            stated = np.r_[stated, lines]
+
+    def _variables(self, *of_network: int) -> list[Any]:
+        """For each group of variables, the rows of the identity that pick it."""
+        ends = np.cumsum([0, len(self.at), *of_network, len(np.unique(self.costs.segment_of))])
+        identity = sparse.eye_array(ends[-1], format="csr")
+        return [identity[start:stop] for start, stop in pairwise(ends)]
+
+    def _program(self, output: Any, cost: Any, equal: list[Rows], below: list[Rows]) -> Program:
+        """The network's rows, with the generators' limits and costs."""
+        costs, base, low, high = self.costs, self.base, self.low, self.high
+        fixed, piece = low == high, np.unique(costs.segment_of, return_inverse=True)[1]
+        quadratic, linear, _ = costs.polynomial.T
+        scale = max(float(np.abs(np.r_[linear, costs.slope]).max(initial=0)), 1) * base
+        segments = sparse.diags_array(costs.slope * base / scale) @ output[costs.segment_of]
+        return Program(
+            output.T @ (2 * quadratic * base**2 / scale),
+            output.T @ (linear * base / scale) + cost.T @ np.ones(cost.shape[0]),
+            [*equal, (output[fixed], low[fixed] / base)],
+            [
+                (output[~fixed], high[~fixed] / base),
+                (-output[~fixed], -low[~fixed] / base),
+                *below,
+                (segments - cost[piece], -costs.intercept / scale),
+            ],
+        )
+
+    def _outputs(self, x: Floats) -> Floats:
+        solved = np.clip(x[: len(self.at)] * self.base, self.low, self.high)
+        for bound in (self.low, self.high):  # an interior point stops just short of its bounds
+            solved = np.where(np.abs(solved - bound) < 1e-7, bound, solved)
+        return solved
+
+    def _flow(self, output_mw: Floats) -> Floats:
+        return self.angles.flow(sum_by(self.at, output_mw, len(self.load_mw)) - self.load_mw)
+
+    def _over(self, flow_mw: Floats, share: float) -> Ints:
+        """The lines that pass their limits by more than this share, the worst first."""
+        excess_mw = np.abs(flow_mw) - self.limit_mw * (1 + share)
+        over = np.flatnonzero(excess_mw > share)
+        return over[np.argsort(-excess_mw[over], kind="stable")]
+
+
+def _why_not(grid: Grid, error: UnsolvedError, load_mw: float, low: Floats, high: Floats) -> str:
     if load_mw > high.sum():
         cause = f"demand is {load_mw:.6g} MW and the generators can make {high.sum():.6g} MW"
         remedy = "raise their maximum outputs"
     elif load_mw < low.sum():
         cause = f"demand is {load_mw:.6g} MW and the generators must make {low.sum():.6g} MW"
         remedy = "lower their minimum outputs"
-    elif "PrimalInfeasible" in status:
+    elif error.is_infeasible:
         cause = "no outputs within the generators' limits keep every line within its rating"
         remedy = "raise the ratings"
     else:
         return (
-            f"the least-cost dispatch of {grid.name} was not found (solver status {status}); "
+            f"the least-cost dispatch of {grid.name} was not found ({error}); "
             "check its costs and limits, or use dispatch: file"
         )
     return f"the dispatch of {grid.name} is infeasible: {cause}; {remedy}, or use dispatch: file"
