@@ -1,16 +1,32 @@
 """Collects elements one by one, for formats that list loads and shunts apart from their buses."""
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from simulator.errors import InputError, some
-from simulator.readers.matrices import BS, BUS_TYPE, GS, PD, QD, REFERENCE, from_matrices
+from simulator.readers.ac_data import Pi, completed
+from simulator.readers.matrices import (
+    BS,
+    BUS_TYPE,
+    CONVERTERS,
+    GS,
+    PD,
+    QD,
+    REFERENCE,
+    from_matrices,
+)
 from simulator.readers.reading import Reading
 
 _PQ, _PV, _ISOLATED = 1, 2, 4
+
+VOLTAGE_DEPENDENT_LOADS = "loads that depend on voltage"
+REMOTE_CONTROL = "generators that hold the voltage of another bus"
+COMPENSATORS = "static var compensators"
 
 
 class Builder:
@@ -33,13 +49,32 @@ class Builder:
         self._places: dict[str, list[str]] = {table: [] for table in self._rows}
         self._buses: dict[Hashable, list[float]] = {}
         self._names: list[str] = []
+        self._labels: dict[float, str] = {}
         self._xy: list[Sequence[float]] = []
         self._costs: list[list[float] | None] = []
         self._stars: list[str] = []
         self._highest = 0
+        self._notes: dict[str, list[object]] = defaultdict(list)
+        self._lacks: dict[str, list[object]] = defaultdict(list)
+        self._converters: list[object] = []
+        self._models: list[Pi] = []
+        self._regulates: list[bool] = []
+        self._solved: list[Sequence[float]] = []
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.at}: {message}")
+
+    def note(self, text: str, element: object) -> None:
+        """A notice that is given once, with the elements that it is about."""
+        self._notes[text].append(element)
+
+    def lacks(self, kind: str, element: object) -> None:
+        """An element of a ``kind`` that the AC model does not have."""
+        self._lacks[kind].append(element)
+
+    def reactive_converter(self, link: object) -> None:
+        """An HVDC link that draws reactive power or holds a voltage, which ours do not."""
+        self._converters.append(link)
 
     def _add(self, table: str, row: list[Any]) -> list[float]:
         self._rows[table].append([float(value) for value in row])
@@ -71,16 +106,39 @@ class Builder:
             raise self.error(f"bus {key!r} is already defined; give each bus its own identity")
         number = self._highest + 1 if number is None else number
         self._highest = max(self._highest, number)
+        if not (voltage[0] > 0 and math.isfinite(sum(voltage))):
+            voltage = (1.0, 0.0)
         row = [number, _PQ if on else _ISOLATED, 0, 0, 0, 0, 1, *voltage, kv, 1, *limits]
         self._buses[key] = self._add("bus", row)
         self._names.append(name)
+        self._labels[number] = name or str(number)
         self._xy.append((math.nan, math.nan) if xy is None else (float(xy[0]), float(xy[1])))
 
-    def star(self, label: str, beside: Hashable, on: bool) -> Hashable:
+    def new_bus(self, beside: Hashable, label: str) -> Hashable:
+        """A bus after the file's own, called ``label`` if those have names."""
+        key = ("new", len(self._names))
+        name = label if self._names[0] else ""
+        self.bus(key, self.kv(beside), name=name, voltage=self.voltage(beside))
+        return key
+
+    def is_on(self, bus: Hashable) -> bool:
+        return self._bus(bus)[BUS_TYPE] != _ISOLATED
+
+    def voltage(self, bus: Hashable) -> tuple[float, float]:
+        row = self._bus(bus)
+        return row[7], row[8]
+
+    def label(self, bus: Hashable) -> str:
+        row = self._bus(bus)
+        return self._labels[row[0]]
+
+    def star(
+        self, label: str, beside: Hashable, on: bool, voltage: tuple[float, float] | None = None
+    ) -> Hashable:
         """A new bus for the star point of a three-winding transformer."""
         key, named = ("star", len(self._stars)), bool(self._names[0])
         name = f"star {len(self._stars) + 1}" if named else ""
-        self.bus(key, self.kv(beside), name=name, on=on)
+        self.bus(key, self.kv(beside), name=name, on=on, voltage=voltage or self.voltage(beside))
         self._stars.append(f"{label} at bus {name or self._highest}")
         return key
 
@@ -105,11 +163,24 @@ class Builder:
         on: bool,
         ratings: Sequence[float] = (0, 0, 0),
         *,
-        b: float = 0.0,
+        y: Sequence[complex] = (0, 0),
         tap: float = 0.0,
         shift_deg: float = 0.0,
+        closed: Sequence[bool] = (True, True),
+        dc_reactance: float | None = None,
+        solved_mw: Sequence[float] = (math.nan, math.nan),
     ) -> None:
+        """A pi behind a tap at the first end: ``z`` in series, and ``y`` to ground at each end.
+
+        A line that is ``on`` but ``closed`` at one end only carries nothing, yet is still charged.
+        ``dc_reactance`` is for formats whose own DC power flow does not use that of ``z``.
+        """
         numbers = [self._bus(end)[0] for end in ends]
+        live_end = closed.index(True) if on and sum(closed) == 1 else None
+        x = z.imag if dc_reactance is None else dc_reactance
+        self._models.append(Pi(complex(y[0]), complex(y[1]), live_end, x))
+        self._solved.append(solved_mw)
+        b, on = (y[0] + y[1]).imag, on and all(closed)
         self._add("branch", [*numbers, z.real, z.imag, b, *ratings, tap, shift_deg, on, -360, 360])
 
     def generator(
@@ -131,6 +202,7 @@ class Builder:
         state = [mw, mvar, *limits_mvar[::-1], voltage or 1.0, self.base_mva, on]
         self._add("gen", [row[0], *state, *limits_mw[::-1]])
         self._costs.append(cost)
+        self._regulates.append(voltage is not None)
 
     def link(self, ends: Sequence[Hashable], sent_mw: float, received_mw: float, on: bool) -> None:
         self._add("dcline", [*(self._bus(end)[0] for end in ends), on, sent_mw, received_mw])
@@ -150,9 +222,16 @@ class Builder:
             lambda table, row: self._places[table.removesuffix("cost")][row],
             bus_names=tuple(self._names) if all(self._names) else (),
             xy=None if np.isnan(xy).all() else xy,
-            notices=tuple(self.notices),
+            notices=(*self.notices, *_grouped(self._notes)),
         )
-        return reading._replace(unread_hvdc=self.unread_hvdc)
+        grid = completed(reading.grid, self._models, np.array(self._regulates, bool))
+        converters = {CONVERTERS: self._converters} if self._converters else {}
+        return reading._replace(
+            grid=replace(grid, ac_lacks=(*_grouped(self._lacks), *grid.ac_lacks)),
+            unread_hvdc=self.unread_hvdc,
+            hvdc_ac_lacks=_grouped(converters),
+            solved_mw=np.array(self._solved, float).reshape(-1, 2),
+        )
 
     def _gencost(self) -> list[list[float]]:
         if not any(self._costs):
@@ -162,3 +241,7 @@ class Builder:
         rows = [cost or [2, 0, 0, 1, 0] for cost in self._costs]
         width = max(5, *map(len, rows))
         return [[*row, *[0] * (width - len(row))] for row in rows]
+
+
+def _grouped(found: dict[str, list[object]]) -> tuple[str, ...]:
+    return tuple(f"{text}: {some(list(dict.fromkeys(items)))}" for text, items in found.items())

@@ -3,6 +3,7 @@
 import re
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from simulator.errors import InputError, some, suggest
 from simulator.files.text import check_size
@@ -14,7 +15,7 @@ _OWN = {
     "mat": "matpower.files:read_mat",
     "tables": "tables:read_tables",
     "pandapower": "pandapower.net:read_json",
-    "pypsa": "pypsa.network:read_folder",
+    "pypsa": "pypsa.network:read_network",
 }
 THROUGH_POWERIO = {
     "psse": "psse",
@@ -35,11 +36,14 @@ THROUGH_POWERIO = {
     "gridfm": "gridfm",
 }
 FORMATS = (*_OWN, *THROUGH_POWERIO)
+_CHOICES = {"snapshot": ("pypsa", "gridfm"), "boundary": ("cgmes",)}
+"""The options that only some formats have."""
 
 _SUFFIXES = {
     **{".m": "matpower", ".mat": "mat", ".raw": "psse", ".rawx": "rawx", ".aux": "powerworld"},
     **{".pwb": "pwb", ".epc": "pslf", ".cdf": "cdf", ".uct": "ucte", ".ucte": "ucte"},
     **{".xiidm": "xiidm", ".iidm": "xiidm", ".jiidm": "jiidm", ".zip": "cgmes"},
+    **dict.fromkeys((".nc", ".h5", ".hdf5"), "pypsa"),
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods"), "tables"),
 }
 _SIGNS = (
@@ -52,29 +56,48 @@ _SIGNS = (
 )
 
 
-def read_path(path: Path, format: str | None, encoding: str | None) -> Reading:
+def read_path(
+    path: Path, format: str | None, encoding: str | None, choices: dict[str, Any]
+) -> Reading:
     format = _detect(path) if format is None else str(format).strip().lower()
     format = {token: name for name, token in THROUGH_POWERIO.items()}.get(format, format)
+    if format != "json" and format not in FORMATS:
+        raise InputError(f"unknown format {format!r}; {suggest(format, FORMATS)}")
+    check_choices(format, choices)
     if format in _OWN:
         module, _, function = _OWN[format].partition(":")
         reader = getattr(import_module(f"simulator.readers.{module}"), function)
-        return reader(path, encoding)
-    if format != "json" and format not in THROUGH_POWERIO:
-        raise InputError(f"unknown format {format!r}; {suggest(format, FORMATS)}")
+        return reader(path, encoding, **choices)
     from simulator.readers.powerio.network import read_with_powerio
 
     return read_with_powerio(path, THROUGH_POWERIO.get(format), encoding)
 
 
+def check_choices(format: str, choices: dict[str, Any]) -> None:
+    for name in choices:
+        if format not in _CHOICES[name]:
+            formats = " or ".join(_CHOICES[name])
+            raise InputError(f"{name} applies only to a case in the format {formats}; remove it")
+
+
 def _detect(path: Path) -> str:
     if path.is_dir():
         return _detect_folder(path)
-    check_size(path)
     if format := _SUFFIXES.get(path.suffix.lower()):
+        if format != "pypsa":  # of which one snapshot is read, however long its series
+            check_size(path)
+        if format == "pwb":
+            raise InputError(
+                f"{path}: PowerWorld's binary format is not public, and some files are misread; "
+                "save the case from PowerWorld as .raw, .aux or .m, or set format to pwb to try it"
+            )
         return format
+    check_size(path)
     data = _start(path)
     if data.startswith(b"MATLAB "):
         return "mat"
+    if data.startswith(b"\x89HDF"):
+        return "pypsa"
     if is_workbook(data):
         return "tables"
     text = _roughly(data)

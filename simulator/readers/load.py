@@ -11,11 +11,15 @@ import numpy as np
 from simulator.errors import InputError, notice, suggest
 from simulator.grid.model import Grid, Links
 from simulator.readers import cases
+from simulator.readers.detect import check_choices, read_path
 from simulator.readers.matrices import from_matrices
 from simulator.readers.reading import Reading
+from simulator.readers.solved import disagreement
 from simulator.readers.validate import validate
 
 PathLike = str | os.PathLike[str]
+Choices = dict[str, Any]
+"""The options that only some formats have, where they are set."""
 
 
 def load_grid(
@@ -28,13 +32,15 @@ def load_grid(
     format: str | None = None,
     encoding: str | None = None,
     folder: PathLike | None = None,
+    snapshot: int | str | None = None,
+    boundary: PathLike | None = None,
 ) -> Grid:
     """Read a grid and check it, or raise InputError.
 
     Args:
         case: A known name such as ``"case118"``; the path of a file or a folder; two tables as
             ``{"buses": PATH, "lines": PATH}``; a generated grid as ``{"kind": ...}``; a PYPOWER
-            dict, a pandapower net, a networkx graph or a Grid.
+            dict, a pandapower net, a PyPSA or pypowsybl network, a networkx graph or a Grid.
         hvdc: ``"fixed"`` keeps HVDC links as fixed injections, and ``"ignore"`` drops them.
         unit_reactance: Set every reactance to 1, without taps or phase shifts.
         net_injections: Net supply and demand at each bus.
@@ -42,10 +48,14 @@ def load_grid(
         format: The file's format, where neither its extension nor its content tells.
         encoding: The code page of text that is not Unicode, such as ``"cp1250"``.
         folder: Where relative paths start; by default, the working directory.
+        snapshot: Which state of a PyPSA network to read: its label, or its position from 0.
+        boundary: The path of a CGMES case's boundary set, if the case does not hold it.
     """
     if hvdc not in ("fixed", "ignore"):
         raise InputError(f"unknown hvdc {hvdc!r}; {suggest(str(hvdc), ['fixed', 'ignore'])}")
-    reading = _read(case, format, encoding, folder)
+    choices = {"snapshot": snapshot, "boundary": boundary and _path(boundary, folder)}
+    choices = {name: value for name, value in choices.items() if value is not None}
+    reading = _read(case, format, encoding, folder, choices)
     grid = reading.grid
     if hvdc == "ignore":
         grid = replace(grid, links=Links())
@@ -54,6 +64,8 @@ def load_grid(
             f"{reading.source}: holds {reading.unread_hvdc}, which cannot be read as fixed "
             "injections; set hvdc to ignore to simulate the AC grid without it"
         )
+    elif reading.hvdc_ac_lacks:
+        grid = replace(grid, ac_lacks=(*grid.ac_lacks, *reading.hvdc_ac_lacks))
     if unit_reactance:
         ones = np.ones(grid.n_lines)
         lines = replace(grid.lines, reactance_pu=ones, tap=ones, shift_deg=0 * ones)
@@ -61,6 +73,8 @@ def load_grid(
     if net_injections:
         grid = replace(grid, net_injections=True)
     found = validate(reading._replace(grid=grid))
+    if reading.solved_mw is not None and not unit_reactance and hvdc == "fixed":
+        found += disagreement(grid, reading.solved_mw)
     if coordinates is not None:
         from simulator.readers.tables import with_coordinates
 
@@ -71,15 +85,22 @@ def load_grid(
     return grid if notices == grid.notices else replace(grid, notices=notices)
 
 
-def _read(case: Any, format: str | None, encoding: str | None, folder: PathLike | None) -> Reading:
+def _read(
+    case: Any, format: str | None, encoding: str | None, folder: PathLike | None, choices: Choices
+) -> Reading:
     if isinstance(case, str | os.PathLike):
-        return _read_named(case, format, encoding, folder)
+        return _read_named(case, format, encoding, folder, choices)
     if format is not None:
         raise InputError(f"the format {format!r} applies only to the path of a case; remove it")
+    # By the names of their classes, since importing any of these packages takes a second or more.
+    packages = {kind.__module__.partition(".")[0] for kind in type(case).__mro__}
+    check_choices("pypsa" if "pypsa" in packages else "", choices)
     if isinstance(case, Grid):
         return Reading(case, case.name)
-    # By the names of their classes, since importing either package takes most of a second.
-    packages = {kind.__module__.partition(".")[0] for kind in type(case).__mro__}
+    if "pypsa" in packages:
+        from simulator.readers.pypsa.network import from_network
+
+        return from_network(case, **choices)
     if "pandapower" in packages:
         from simulator.readers.pandapower.net import from_net
 
@@ -92,15 +113,20 @@ def _read(case: Any, format: str | None, encoding: str | None, folder: PathLike 
         return _read_mapping(case, encoding, folder)
     raise InputError(
         f"cannot read a grid from {case!r:.60}; give a case name such as case118, a path, "
-        "a PYPOWER dict, a pandapower net or a networkx graph"
+        "a PYPOWER dict, or a network of pandapower, PyPSA, pypowsybl or networkx"
     )
 
 
 def _read_named(
-    case: PathLike, format: str | None, encoding: str | None, folder: PathLike | None
+    case: PathLike,
+    format: str | None,
+    encoding: str | None,
+    folder: PathLike | None,
+    choices: Choices,
 ) -> Reading:
     path = _path(case, folder)
     if isinstance(case, str) and format is None and (name := cases.known_name(case)):
+        check_choices("matpower", choices)
         if os.path.exists(path):
             notice(f"{name} is the known case; for your own {path}, write ./{case}")
         return cases.read_case(name)
@@ -108,9 +134,7 @@ def _read_named(
         raise InputError(f"the format {format!r} applies only to the path of a case; remove it")
     if not os.fspath(case).strip() or not os.path.exists(path):
         raise cases.no_such_case(os.fspath(case), path)
-    from simulator.readers.detect import read_path
-
-    return read_path(path, format, encoding)
+    return read_path(path, format, encoding, choices)
 
 
 def _read_mapping(case: Mapping[Any, Any], encoding: str | None, folder: Any) -> Reading:

@@ -1,10 +1,11 @@
-"""pandapower nets and their JSON files, read from the element tables as ``rundcpp`` reads them.
+"""pandapower nets and their JSON files, read from the element tables as its power flows read them.
 
 pandapower itself is not needed, and its JSON loader, which imports what a file names, is not used.
 """
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
@@ -12,11 +13,12 @@ from typing import Any
 
 from simulator.errors import InputError
 from simulator.files.text import read_text
-from simulator.readers.builder import Builder
-from simulator.readers.pandapower.transformers import Row, add_transformer, add_transformer_3w
+from simulator.readers.builder import COMPENSATORS, VOLTAGE_DEPENDENT_LOADS, Builder
+from simulator.readers.pandapower.transformers import Row, add_transformer, add_transformer_3w, stated_limit
 from simulator.readers.reading import Reading
 
 _DC_GRID = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
+_BEYOND_AC = {"svc": COMPENSATORS, "ssc": COMPENSATORS, "xward": "extended ward equivalents"}
 _AGAIN = "mend it, or load the net in a current pandapower and save it with to_json"
 
 
@@ -67,7 +69,14 @@ class _Net:
             yield index, {key: value for key, value in pairs if value is not None}
 
     def running(self, name: str) -> Iterator[Row]:
-        return (row for _, row in self.rows(name) if row["in_service"])
+        """The elements in service, each with its ``label``."""
+        rows = (row | {"label": f"{name} {index}"} for index, row in self.rows(name))
+        return (row for row in rows if row["in_service"])
+
+    def solved(self, name: str, *columns: str) -> defaultdict[Any, list[float]]:
+        """The last results, by element."""
+        found = {i: [row.get(c, math.nan) for c in columns] for i, row in self.rows(f"res_{name}")}
+        return defaultdict(lambda: [math.nan] * len(columns), found)
 
     def read(self, scalars: dict[str, Any]) -> Reading:
         case = self.case
@@ -78,6 +87,7 @@ class _Net:
             self.loads()
             self.generators()
             self.links()
+            self.beyond_ac()
         except InputError:
             raise
         except KeyError as error:
@@ -108,41 +118,59 @@ class _Net:
             if not row["closed"]
         }
 
-        def closed(kind: str, index: int, row: Row, *ends: str) -> bool:
-            return row["in_service"] and not any((kind, index, row[end]) in opened for end in ends)
+        def closed(kind: str, index: int, row: Row, *ends: str) -> list[bool]:
+            return [(kind, index, row[f"{end}_bus"]) not in opened for end in ends]
 
+        solved = self.solved("line", "p_from_mw", "p_to_mw")
         for index, row in self.rows("line"):
-            kv, parallel = case.kv(row["from_bus"]), row.get("parallel", 1)
+            ends = row["from_bus"], row["to_bus"]
+            kv, parallel = case.kv(ends[0]), row.get("parallel", 1)
             km, ohms = row["length_km"], kv**2 / case.base_mva
-            current = row.get("max_i_ka", 0)
-            current = 0 if current >= 99999 else current  # its converters' word for unlimited
+            current = stated_limit(case, f"line {index}", row.get("max_i_ka", 0))
             share = row.get("df", 1) * parallel * row.get("max_loading_percent", 100) / 100
+            charging = 2e-9 * math.pi * hertz * row.get("c_nf_per_km", 0)
+            y = complex(1e-6 * row.get("g_us_per_km", 0), charging) * km * parallel * ohms
+            switches = zip(closed("l", index, row, "from", "to"), ends, strict=True)
             case.line(
-                (row["from_bus"], row["to_bus"]),
+                ends,
                 complex(row["r_ohm_per_km"], row["x_ohm_per_km"]) * km / parallel / ohms,
-                closed("l", index, row, "from_bus", "to_bus"),
+                row["in_service"],
                 (math.sqrt(3) * kv * current * share, 0, 0),
-                b=2e-9 * math.pi * hertz * row.get("c_nf_per_km", 0) * km * parallel * ohms,
+                y=(y / 2, y / 2),
+                closed=[is_closed and case.is_on(bus) for is_closed, bus in switches],
+                solved_mw=solved[index],
             )
         steps = {
             (row["id_characteristic"], row["step"]): row
             for _, row in self.rows("trafo_characteristic_table")
         }
+        solved = self.solved("trafo", "p_hv_mw", "p_lv_mw")
         for index, row in self.rows("trafo"):
-            add_transformer(case, row, closed("t", index, row, "hv_bus", "lv_bus"), steps)
+            row["solved_mw"], switches_closed = solved[index], closed("t", index, row, "hv", "lv")
+            add_transformer(case, f"trafo {index}", row, switches_closed, steps)
         for index, row in self.rows("trafo3w"):
-            on = [closed("t3", index, row, f"{side}_bus") for side in ("hv", "mv", "lv")]
-            add_transformer_3w(case, f"trafo3w {index}", row, on)
-        for _, row in self.rows("impedance"):
-            scale = case.base_mva / row["sn_mva"]
-            z = complex(row["rft_pu"], row["xft_pu"]) * scale
-            b = (row.get("bf_pu", 0) + row.get("bt_pu", 0)) / scale
-            ends = row["from_bus"], row["to_bus"]
-            case.line(ends, z, row["in_service"], (row["sn_mva"], 0, 0), b=b)
+            switches_closed = closed("t3", index, row, "hv", "mv", "lv")
+            add_transformer_3w(case, f"trafo3w {index}", row, switches_closed)
+        solved = self.solved("impedance", "p_from_mw", "p_to_mw")
+        for index, row in self.rows("impedance"):
+            label, scale = f"impedance {index}", case.base_mva / row["sn_mva"]
+            z = complex(row["rft_pu"], row["xft_pu"])
+            if row["in_service"] and z != complex(row.get("rtf_pu", z.real), row.get("xtf_pu", z.imag)):
+                case.lacks("impedances that differ by direction", label)
+            case.line(
+                (row["from_bus"], row["to_bus"]),
+                z * scale,
+                row["in_service"],
+                (stated_limit(case, label, row["sn_mva"]), 0, 0),
+                y=[complex(row.get(f"g{e}_pu", 0), row.get(f"b{e}_pu", 0)) / scale for e in "ft"],
+                solved_mw=solved[index],
+            )
         for _, row in self.rows("switch"):
             if row["et"] == "b":  # z_ohm is split by pandapower's default R/X of 2
-                z = row.get("z_ohm", 0) * case.base_mva / case.kv(row["bus"]) ** 2
-                case.line((row["bus"], row["element"]), z * (2 + 1j) / 5**0.5, row["closed"])
+                kv = case.kv(row["bus"])
+                z = row.get("z_ohm", 0) * case.base_mva / kv**2 * (2 + 1j) / 5**0.5
+                rating = math.sqrt(3) * kv * row.get("in_ka", 0)
+                case.line((row["bus"], row["element"]), z, row["closed"], (rating, 0, 0))
         for _ in self.running("tcsc"):
             raise case.error("a controlled series capacitor is not read; make it an impedance")
 
@@ -173,8 +201,9 @@ class _Net:
                 scale *= row.get("step", 1)
             case.shunt(row["bus"], values["p_mw"] * scale, -values["q_mvar"] * scale)
         for name in ("asymmetric_load", "asymmetric_sgen"):
-            if list(self.running(name)):
-                case.notices.append(f"{name} is not read, as in pandapower's DC power flow")
+            for row in self.running(name):
+                case.note("not read, as in pandapower's DC power flow", row["label"])
+                case.lacks("injections that differ by phase", row["label"])
 
     def generators(self) -> None:
         costs = {}
@@ -200,19 +229,33 @@ class _Net:
                     row["in_service"],
                     mvar=row.get("q_mvar", 0) * scaling,
                     limits_mvar=(row.get("min_q_mvar", -1e9), row.get("max_q_mvar", 1e9)),
-                    voltage=row.get("vm_pu"),
+                    voltage=None if name == "sgen" else row.get("vm_pu"),
                     cost=costs.get((name, index)),
                 )
 
     def links(self) -> None:
-        for _, row in self.rows("dcline"):
+        for index, row in self.rows("dcline"):
             sent, ends = abs(row["p_mw"]), (row["from_bus"], row["to_bus"])
             received = sent * (1 - row["loss_percent"] / 100) - row["loss_mw"]
             ends = ends if row["p_mw"] > 0 else ends[::-1]
             self.case.link(ends, sent, received, row["in_service"])
+            if row["in_service"]:
+                self.case.reactive_converter(f"dcline {index}")
         for name in _DC_GRID:
             if list(self.running(name)):
                 self.case.unread_hvdc = f"a DC grid ({name})"
+
+    def beyond_ac(self) -> None:
+        case = self.case
+        for name, kind in _BEYOND_AC.items():
+            for row in self.running(name):
+                case.lacks(kind, row["label"])
+        for row in self.running("load"):
+            if any(value for key, value in row.items() if key.startswith(("const_z", "const_i"))):
+                case.lacks(VOLTAGE_DEPENDENT_LOADS, row["label"])
+        for row in self.running("gen"):
+            if row.get("reactive_capability_curve"):
+                case.lacks("reactive limits given by a curve", row["label"])
 
 
 def _piecewise(segments: list[list[float]]) -> list[float]:

@@ -11,8 +11,22 @@ Row = dict[str, Any]
 _SIDES = ("hv", "mv", "lv")
 
 
-def add_transformer(case: Builder, row: Row, on: bool, steps: Mapping[Any, Row]) -> None:
-    """``steps`` holds the rows of the characteristic table by identifier and tap position.
+def stated_limit(case: Builder, label: str, limit: float) -> float:
+    """The limit, or 0 for what pandapower's converters write where a case has none.
+
+    That is 99999 in the unit of their day, which for a transformer was once kVA.
+    """
+    if math.isclose(limit, 99.999):
+        case.note("a limit of 99.999 is pandapower's mark for none, so these are unlimited", label)
+        return 0
+    return 0 if limit >= 99999 else limit
+
+
+def add_transformer(
+    case: Builder, label: str, row: Row, closed: Sequence[bool], steps: Mapping[Any, Row]
+) -> None:
+    """``closed`` is for its switches, and ``steps`` holds the rows of the characteristic table by
+    identifier and tap position.
 
     pandapower models a transformer as a T. The equivalent pi has the series impedance
     ``z + z_hv * z_lv * y``, so the magnetizing admittance ``y`` reaches even a DC flow.
@@ -42,15 +56,18 @@ def add_transformer(case: Builder, row: Row, on: bool, steps: Mapping[Any, Row])
         z.imag * row.get("leakage_reactance_ratio_hv", 0.5),
     )
     series = z + z_hv * (z - z_hv) * y
-    rating = mva * parallel * row.get("df", 1) * row.get("max_loading_percent", 100) / 100
+    shunts = (y * (z - z_hv) / series, y * z_hv / series) if series else (y / 2, y / 2)
+    share = parallel * row.get("df", 1) * row.get("max_loading_percent", 100) / 100
     case.line(
         (row["hv_bus"], row["lv_bus"]),
         series,
-        on,
-        (rating, 0, 0),
-        b=(y * z / series if series else y).imag,
+        row["in_service"],
+        (stated_limit(case, label, mva) * share, 0, 0),
+        y=shunts,
         tap=kv["hv"] / kv["lv"] / (high / low),
         shift_deg=shift,
+        closed=closed,
+        solved_mw=row.get("solved_mw", (math.nan, math.nan)),
     )
 
 
@@ -74,7 +91,7 @@ def _tap_ratio(row: Row, tap: str) -> complex:
     return 1 / ratio if row.get("tap_at_star_point") else ratio
 
 
-def add_transformer_3w(case: Builder, label: str, row: Row, on: Sequence[bool]) -> None:
+def add_transformer_3w(case: Builder, label: str, row: Row, closed: Sequence[bool]) -> None:
     """Three two-winding transformers that meet at a new bus, at the high voltage."""
     if row.get("tap_dependency_table"):
         raise case.error(
@@ -88,7 +105,7 @@ def add_transformer_3w(case: Builder, label: str, row: Row, on: Sequence[bool]) 
         / min(mva[at], mva[(at + 1) % 3])
         for at, side in enumerate(_SIDES)
     ]
-    star = case.star(label, row["hv_bus"], any(on))
+    star = case.star(label, row["hv_bus"], row["in_service"] and any(closed))
     for at, side in enumerate(_SIDES):
         z = (pairs[at] + pairs[at - 1] - pairs[at - 2]) / 2 * mva[at]
         winding = row | {
@@ -106,4 +123,5 @@ def add_transformer_3w(case: Builder, label: str, row: Row, on: Sequence[bool]) 
             winding["tap_side"] = "hv" if at_high_end else "lv"
         if side != row.get("loss_side", "hv"):
             winding |= {"pfe_kw": 0, "i0_percent": 0}
-        add_transformer(case, winding, on[at], {})
+        ends = (closed[at], True) if side == "hv" else (True, closed[at])
+        add_transformer(case, label, winding, ends, {})

@@ -198,7 +198,7 @@ def _branches(data: Record, case: Builder) -> None:
             complex(r, x) * correction,
             branch["in_service"],
             _ratings(branch, high * by_current),
-            b=b,
+            y=(0.5j * b, 0.5j * b),
             tap=tap,
             shift_deg=shift,
         )

@@ -1,172 +1,152 @@
-"""PyPSA's CSV folders, read as its linear power flow reads them, at the first snapshot."""
+"""PyPSA networks, read as its power flows read them, at one snapshot."""
 
-import csv
-import io
 import math
-from collections.abc import Iterator
+import pickle
 from pathlib import Path
+from typing import Any
 
-from simulator.errors import InputError, some
-from simulator.files.text import read_text
+import numpy as np
+
+from simulator.errors import InputError
+from simulator.grid.network import join_buses
 from simulator.readers.builder import Builder
+from simulator.readers.pypsa.branches import add_branches
+from simulator.readers.pypsa.state import Element, State
+from simulator.readers.pypsa.stores import Folder, Hdf5, InMemory, NetCdf, Store
 from simulator.readers.reading import Reading
 
 _BASE_MVA = 100.0
-_VARYING = (
-    *("p_set", "q_set", "p", "p0", "p_min_pu", "p_max_pu", "s_max_pu", "efficiency", "phase_shift"),
-    *("marginal_cost", "marginal_cost_quadratic"),
-)
+_AGAIN = "mend it, or export the network from PyPSA again"
 
 
-class _Element(dict[str, str]):
-    """The cells of one row that are not empty. PyPSA leaves out what is at its default."""
+def read_network(path: Path, encoding: str | None, snapshot: int | str | None = None) -> Reading:
+    """A CSV folder, or a netCDF or HDF5 file."""
+    if path.is_dir():
+        return _read(Folder(path, encoding), path.resolve().name, str(path), snapshot)
+    import h5py
 
-    def number(self, column: str, default: float = 0.0) -> float:
-        try:
-            value = float(self.get(column, default))
-        except ValueError:
-            raise ValueError(f"{column} is {self[column][:40]!r}") from None
-        return default if math.isnan(value) else value
-
-    def flag(self, column: str, default: bool) -> bool:
-        word = self.get(column, str(default)).lower()
-        if word not in ("true", "false", "1", "0", "1.0", "0.0"):
-            raise ValueError(f"{column} is {self[column][:40]!r}")
-        return word in ("true", "1", "1.0")
-
-    def size(self, column: str) -> float:
-        """A capacity: the optimized one, if it was open to optimization."""
-        if self.flag(f"{column}_extendable", False):
-            return self.number(f"{column}_opt", self.number(column))
-        return self.number(column)
-
-    def power(self, result: str = "p") -> float:
-        """The set point, or else the solved power."""
-        return self.number("p_set", self.number(result))
-
-
-class _Folder:
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        self.path, self.encoding = path, encoding
-        self.case = Builder(path.resolve().name, str(path), _BASE_MVA)
-        self.varying: list[str] = []
-
-    def rows(self, name: str) -> Iterator[tuple[str, dict[str, str]]]:
-        """Each row's first cell, and all its cells by heading."""
-        path = self.path / f"{name}.csv"
-        if not path.exists():
-            return
-        reader = csv.reader(io.StringIO(read_text(path, self.encoding)))
-        header = [cell.strip() for cell in next(reader, [])]
-        for row in filter(any, reader):
-            self.case.at = f"{path}:{reader.line_num}"
-            if len(row) != len(header) or ";" in header[0]:
-                raise ValueError(f"the row does not fit the {len(header)} comma-separated headings")
-            cells = [cell.strip() for cell in row]
-            yield cells[0], {key: cell for key, cell in zip(header, cells, strict=True) if cell}
-
-    def elements(self, name: str) -> Iterator[tuple[str, _Element]]:
-        series = {}
-        for column in _VARYING:
-            snapshots = self.rows(f"{name}-{column}")
-            series[column] = next(snapshots, ("", {}))[1]
-            if next(snapshots, None):
-                self.varying.append(f"{name}-{column}.csv")
-        for key, cells in self.rows(name):
-            now = {column: first[key] for column, first in series.items() if key in first}
-            yield key, _Element(cells | now)
-
-    def buses(self) -> None:
-        for name, bus in self.elements("buses"):
-            xy = (bus.number("x"), bus.number("y")) if "x" in bus or "y" in bus else None
-            self.case.bus(name, bus.number("v_nom", 1.0), name=name, xy=xy)
-
-    def branches(self) -> None:
-        case = self.case
-        types = dict(self.elements("line_types"))
-        for _, line in self.elements("lines"):
-            ohms = case.kv(line["bus0"]) ** 2 / _BASE_MVA
-            if kind := types.get(line.get("type", "")):
-                z = complex(kind.number("r_per_length"), kind.number("x_per_length"))
-                z *= line.number("length") / line.number("num_parallel", 1.0)
-            else:
-                z = self.impedance(line)
-            self.branch(line, z / ohms, line.number("b") * ohms, 0.0)
-        for _, unit in self.elements("transformers"):
-            z = self.impedance(unit)
-            scale = _BASE_MVA / unit.number("s_nom")
-            self.branch(unit, z * scale, unit.number("b") / scale, unit.number("tap_ratio", 1.0))
-
-    def impedance(self, branch: _Element) -> complex:
-        if "type" in branch and not branch.number("x"):
-            raise self.case.error(
-                f"the type {branch['type']!r} gives the reactance, which the folder lacks; call "
-                "calculate_dependent_values() on the network before you export it"
-            )
-        return complex(branch.number("r"), branch.number("x"))
-
-    def branch(self, branch: _Element, z: complex, b: float, tap: float) -> None:
-        self.case.line(
-            (branch["bus0"], branch["bus1"]),
-            z,
-            branch.flag("active", True),
-            (branch.size("s_nom") * branch.number("s_max_pu", 1.0), 0, 0),
-            b=b,
-            tap=tap,
-            shift_deg=branch.number("phase_shift"),
-        )
-
-    def injections(self) -> None:
-        case = self.case
-        for name, sign in (("loads", -1.0), ("storage_units", 1.0), ("stores", 1.0)):
-            for _, unit in self.elements(name):
-                drawn = -unit.number("sign", sign) * unit.flag("active", True)
-                case.load(unit["bus"], drawn * unit.power(), drawn * unit.number("q_set"))
-        for _, shunt in self.elements("shunt_impedances"):
-            scale = case.kv(shunt["bus"]) ** 2 * shunt.flag("active", True)
-            drawn = -shunt.number("sign", -1.0) * scale
-            case.shunt(shunt["bus"], drawn * shunt.number("g"), drawn * shunt.number("b"))
-        for _, unit in self.elements("generators"):
-            sign, size, on = unit.number("sign", 1.0), unit.size("p_nom"), unit.flag("active", True)
-            least, most = unit.number("p_min_pu") * size, unit.number("p_max_pu", 1.0) * size
-            least, most = sorted((sign * least, sign * most))
-            control = unit.get("control", "PQ")
-            if control == "Slack" and on:
-                case.reference(unit["bus"])
-            prices = unit.number("marginal_cost_quadratic"), unit.number("marginal_cost") * sign
-            case.generator(
-                unit["bus"],
-                sign * unit.power(),
-                (least, most),
-                on,
-                mvar=sign * unit.number("q_set"),
-                voltage=None if control == "PQ" else 1.0,
-                cost=[2, 0, 0, 3, prices[0] / sign**2, prices[1] / sign**2, 0],
-            )
-        for _, link in self.elements("links"):
-            if "bus2" in link:
-                case.unread_hvdc = "a link with more than two buses"
-            sent, ends = link.power("p0"), (link["bus0"], link["bus1"])
-            case.link(ends, sent, sent * link.number("efficiency", 1.0), link.flag("active", True))
-        if list(self.rows("processes")):
-            case.notices.append("processes.csv is not read")
-
-
-def read_folder(path: Path, encoding: str | None) -> Reading:
-    folder = _Folder(path, encoding)
-    case, remedy = folder.case, "mend it, or write the folder again with export_to_csv_folder"
     try:
-        folder.buses()
-        folder.branches()
-        folder.injections()
+        with h5py.File(path, "r", locking=False) as file:
+            if "buses_i" not in file and "buses/table" not in file:
+                raise InputError(
+                    f"{path}: holds no PyPSA network; give a case here, not a results file, or "
+                    "save the network with export_to_netcdf"
+                )
+            store = NetCdf(file, path) if "buses_i" in file else Hdf5(file, path)
+            return _read(store, path.stem, str(path), snapshot)
+    except (OSError, RuntimeError, KeyError, pickle.UnpicklingError, EOFError) as error:
+        raise InputError(
+            f"{path}: not a whole netCDF-4 or HDF5 file ({str(error)[:100]}); {_AGAIN}"
+        ) from None
+
+
+def from_network(network: Any, snapshot: int | str | None = None) -> Reading:
+    if not hasattr(network, "snapshots") or not hasattr(network, "export_to_netcdf"):
+        raise InputError(f"cannot read a {type(network).__name__}; give one PyPSA Network")
+    name = str(network.name or "network")
+    return _read(InMemory(network, name), name, name, snapshot)
+
+
+def _read(store: Store, name: str, source: str, snapshot: int | str | None) -> Reading:
+    case = Builder(name, source, _BASE_MVA)
+    try:
+        state = State(store, case, snapshot)
+        buses = _buses(state)
+        direct_current = {name for name, bus in buses.items() if bus.text("carrier", "") == "DC"}
+        joined = add_branches(state, direct_current)
+        _loads(state, buses)
+        _generators(state, buses, joined)
+        _links(state)
     except InputError:
         raise
     except KeyError as error:
-        raise case.error(f"{error} is missing; {remedy}") from None
+        raise case.error(f"{error} is missing; {_AGAIN}") from None
     except ZeroDivisionError:
-        raise case.error(f"v_nom, s_nom, num_parallel or sign is 0; {remedy}") from None
-    except (ValueError, OverflowError, csv.Error) as error:
-        raise case.error(f"{error}; {remedy}") from None
-    if folder.varying:
-        case.notices.append(f"only the first snapshot is read, of {some(folder.varying)}")
+        raise case.error(f"v_nom, s_nom or sign is 0; {_AGAIN}") from None
+    except (ValueError, TypeError, IndexError, OverflowError) as error:
+        raise case.error(f"{error}; {_AGAIN}") from None
     return case.finish()
+
+
+def _buses(state: State) -> dict[str, Element]:
+    case = state.case
+    rows = [(case.at, name, bus) for name, bus in state.elements("buses")]
+    placed = any(bus.get(axis, 0) != 0 for _, _, bus in rows for axis in "xy")
+    for case.at, name, bus in rows:
+        high, low = bus.number("v_mag_pu_max", math.inf), bus.number("v_mag_pu_min")
+        case.bus(
+            name,
+            bus.number("v_nom", 1.0),
+            name=name,
+            xy=(bus.number("x"), bus.number("y")) if placed else None,
+            limits=(1.1 if math.isinf(high) else high, low or 0.9),
+        )
+    return {name: bus for _, name, bus in rows}
+
+
+def _loads(state: State, buses: dict[str, Element]) -> None:
+    case = state.case
+    for table, sign in (("loads", -1.0), ("storage_units", 1.0), ("stores", 1.0)):
+        for _, unit in state.elements(table):
+            bus, drawn = unit.text("bus"), -unit.number("sign", sign) * state.is_on(unit)
+            mw = drawn * state.power(unit)
+            case.load(bus, mw, drawn * unit.number("q_set"))
+            carrier = buses[bus].text("carrier", "AC")
+            if table == "loads" and mw and carrier not in ("AC", "DC"):
+                case.note("loads count as demand on every carrier, also", carrier)
+    for _, shunt in state.elements("shunt_impedances"):
+        scale = case.kv(shunt.text("bus")) ** 2 * shunt.flag("active", True)
+        drawn = -shunt.number("sign", -1.0) * scale
+        case.shunt(shunt.text("bus"), drawn * shunt.number("g"), drawn * shunt.number("b"))
+
+
+def _generators(state: State, buses: dict[str, Element], joined: list[tuple[str, str]]) -> None:
+    """Each island's slack is its first generator marked so, or else its first of all."""
+    case, position = state.case, {name: at for at, name in enumerate(buses)}
+    ends = np.array([[position[bus] for bus in pair] for pair in joined], int).reshape(-1, 2)
+    island = dict(zip(buses, join_buses(len(buses), *ends.T).tolist(), strict=True))
+    units = [(case.at, name, unit) for name, unit in state.elements("generators")]
+    slacks: dict[int | None, str] = {}
+    for _, name, unit in sorted(units, key=lambda row: row[2].get("control") != "Slack"):
+        if state.is_on(unit):
+            slacks.setdefault(island.get(unit.text("bus")), name)
+    for case.at, name, unit in units:
+        bus, sign, size = unit.text("bus"), unit.number("sign", 1.0), state.size(unit, "p_nom")
+        shares = unit.number("p_min_pu"), unit.number("p_max_pu", 1.0)
+        least, most = sorted(sign * share * size if share else 0.0 for share in shares)
+        if is_slack := slacks.get(island.get(bus)) == name:
+            case.reference(bus)
+        regulates = (is_slack or unit.text("control", "PQ") != "PQ") and bus in buses
+        prices = unit.number("marginal_cost_quadratic"), unit.number("marginal_cost") * sign
+        case.generator(
+            bus,
+            sign * state.power(unit),
+            (least, most),
+            state.is_on(unit),
+            mvar=sign * unit.number("q_set"),
+            voltage=buses[bus].number("v_mag_pu_set", 1.0) if regulates else None,
+            cost=[2, 0, 0, 3, prices[0] / sign**2, prices[1] / sign**2, 0],
+        )
+
+
+def _links(state: State) -> None:
+    """A link or a process with more than two buses is one more link for each further bus."""
+    for table in ("links", "processes"):
+        for _, link in state.elements(table):
+            first, drawn = link.text("bus0"), _drawn(state, link, table)
+            for port in link.ports()[1:]:
+                ends = first, link.text(f"bus{port}")
+                state.case.link(ends, drawn.pop(0, 0.0), -drawn[port], state.is_on(link))
+
+
+def _drawn(state: State, link: Element, table: str) -> dict[int, float]:
+    """The power that it takes from the bus at each port."""
+    ports = link.ports()
+    if not state.is_set(link) and "p1" in link:
+        return {port: link.number(f"p{port}") for port in ports}
+    if table == "processes":
+        rates = {port: link.number(f"rate{port}", 1.0 if port else -1.0) for port in ports}
+        return {port: -state.power(link) * rate for port, rate in rates.items()}
+    sent = link.number("p_set" if state.is_set(link) else "p0")
+    columns = {port: "efficiency" if port == 1 else f"efficiency{port}" for port in ports[1:]}
+    return {0: sent} | {port: -sent * link.number(name, 1.0) for port, name in columns.items()}

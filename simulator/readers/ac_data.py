@@ -1,0 +1,84 @@
+"""Fits what other formats say of lines and generators into MATPOWER's AC matrices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array, Bools, Floats, read_only
+from simulator.errors import SingularGridError
+from simulator.grid.model import Grid
+from simulator.readers import matrices as m
+
+_LARGE_SHIFT_DEG = 15
+
+
+class Pi(NamedTuple):
+    """What a row of MATPOWER's ``branch`` cannot say of a line."""
+
+    y_from: complex
+    """To ground, behind the tap."""
+    y_to: complex
+    live_end: int | None
+    """0 or 1 if the line is closed at that end alone."""
+    dc_reactance: float
+
+
+def completed(grid: Grid, models: Sequence[Pi], regulates: Bools) -> Grid:
+    """The grid with end shunts, open-ended lines, fixed reactive outputs and starting angles."""
+    assert grid.ac is not None
+    ac = {name: matrix.copy() for name, matrix in grid.ac.items()}
+    reactance = np.array([model.dc_reactance for model in models], float)
+    grid = replace(grid, lines=replace(grid.lines, reactance_pu=reactance))
+    with np.errstate(all="ignore"):  # values that cannot be used are refused later, by name
+        _end_shunts(grid, ac, models)
+        _starting_angles(grid, ac["bus"])
+    lacks = _set_points(grid, ac, regulates)
+    frozen = {name: read_only(matrix) for name, matrix in ac.items()}
+    return replace(grid, ac=frozen, ac_lacks=(*grid.ac_lacks, *lacks))
+
+
+def _end_shunts(grid: Grid, ac: dict[str, Array], models: Sequence[Pi]) -> None:
+    branch, lines = ac["branch"], grid.lines
+    y = np.array([model[:2] for model in models], complex).reshape(-1, 2)
+    seen = np.column_stack([lines.tap**-2.0, np.ones(grid.n_lines)])  # from outside the tap
+    rest = (y - 0.5j * branch[:, [m.BR_B]]) * seen
+    if rest.any():
+        ac["branch_shunt"] = rest.view(float)
+    for line, model in enumerate(models):
+        if (end := model.live_end) is not None:
+            z, near, far = complex(*branch[line, [m.BR_R, m.BR_X]]), y[line, end], y[line, 1 - end]
+            drawn = (near + far / (1 + z * far)) * seen[line, end] * grid.base_mva
+            bus = (lines.from_bus, lines.to_bus)[end][line]
+            ac["bus"][bus, [m.GS, m.BS]] += drawn.real, drawn.imag
+
+
+def _set_points(grid: Grid, ac: dict[str, Array], regulates: Bools) -> tuple[str, ...]:
+    """In MATPOWER's model a bus regulates, so a unit there that does not gets no reactive range."""
+    gen, at, running = ac["gen"], grid.generators.bus, grid.generators.in_service
+    holding = np.flatnonzero(regulates & running)[::-1]
+    if not len(holding):
+        return ("a voltage set point, which no running generator has",)
+    set_point = np.ones(grid.n_buses)
+    set_point[at[holding]] = gen[holding, m.VG]
+    fixed = ~regulates & np.isin(ac["bus"][at, m.BUS_TYPE], (m.PV, m.REFERENCE))
+    gen[fixed, m.QMAX] = gen[fixed, m.QMIN] = gen[fixed, m.QG]
+    gen[fixed, m.VG] = set_point[at[fixed]]
+    return ()
+
+
+def _starting_angles(grid: Grid, bus: Floats) -> None:
+    """Newton's method does not cross a vector group's shift of 150 degrees from a flat start."""
+    if bus[:, m.VA].any() or not (np.abs(grid.lines.shift_deg) > _LARGE_SHIFT_DEG).any():
+        return
+    from simulator.flow.direct import Angles
+
+    network = grid.network
+    shifted = network.susceptance_mw * network.closed * network.shift_rad
+    if not np.isfinite(shifted).all():
+        return
+    try:
+        bus[:, m.VA] = np.rad2deg(Angles(network)(network.outflow(shifted)))[grid.node]
+    except SingularGridError:
+        return  # the first power flow says so
