@@ -24,6 +24,8 @@ def command(
     net_injections: options.NetInjectionsOption = False,
     encoding: options.EncodingOption = None,
     case_format: options.CaseFormatOption = None,
+    snapshot: options.SnapshotOption = None,
+    boundary: options.BoundaryOption = None,
     seed: Annotated[int, typer.Option(help="Of attacks that draw at random.")] = 0,
     settings: options.SetOption = None,
     format: options.FormatOption = Format.table,
@@ -51,6 +53,8 @@ def command(
         "net_injections": net_injections,
         "encoding": encoding,
         "format": case_format,
+        "snapshot": snapshot,
+        "boundary": boundary,
     }
     rows = []
     for attack in attacks:

@@ -68,6 +68,8 @@ def command(
     coordinates: options.CoordinatesOption = None,
     encoding: options.EncodingOption = None,
     case_format: options.CaseFormatOption = None,
+    snapshot: options.SnapshotOption = None,
+    boundary: options.BoundaryOption = None,
     plot: options.PlotOption = None,
 ) -> None:
     """Distribution factors, resistances and the influence graph."""
@@ -82,7 +84,9 @@ def command(
     from simulator.results import factor_files
     from simulator.sensitivity.factors import Factors
 
-    grid = options.read_grid(case, hvdc, unit_reactance, coordinates, encoding, case_format)
+    grid = options.read_grid(
+        case, hvdc, unit_reactance, coordinates, encoding, case_format, snapshot, boundary
+    )
     in_hdf5 = output is not None and output.suffix.lower() in factor_files.HDF5.suffixes
     file_kind = factor_files.HDF5 if in_hdf5 else factor_files.text_kind(grid)
     if output is not None:

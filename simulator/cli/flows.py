@@ -11,13 +11,15 @@ def command(
     hvdc: options.HvdcOption = Hvdc.fixed,
     format: options.FormatOption = Format.table,
     case_format: options.CaseFormatOption = None,
+    snapshot: options.SnapshotOption = None,
+    boundary: options.BoundaryOption = None,
     encoding: options.EncodingOption = None,
 ) -> None:
     """Print the DC flow on each line of the intact grid."""
     from simulator.flow.dispatch import operating_point
     from simulator.flow.ties import flows_with_ties
 
-    grid = options.read_grid(case, hvdc, False, None, encoding, case_format)
+    grid = options.read_grid(case, hvdc, False, None, encoding, case_format, snapshot, boundary)
     columns = {
         "line": range(1, grid.n_lines + 1),
         "from_bus": grid.bus_labels(grid.lines.from_bus).tolist(),

@@ -13,6 +13,8 @@ def command(
     coordinates: options.CoordinatesOption = None,
     encoding: options.EncodingOption = None,
     case_format: options.CaseFormatOption = None,
+    snapshot: options.SnapshotOption = None,
+    boundary: options.BoundaryOption = None,
     format: options.FormatOption = Format.table,
     plot: options.PlotOption = None,
 ) -> None:
@@ -25,7 +27,9 @@ def command(
     from simulator.sensitivity.factors import Factors
 
     options.require_figure(plot)
-    grid = options.read_grid(case, hvdc, unit_reactance, coordinates, encoding, case_format)
+    grid = options.read_grid(
+        case, hvdc, unit_reactance, coordinates, encoding, case_format, snapshot, boundary
+    )
     network, point = grid.network, operating_point(grid, dispatch.value)
     blocks, sizes = find_blocks(network), bridge_block_sizes(network)
     rating = grid.lines.rating_mw[:, 0]

@@ -59,6 +59,12 @@ EncodingOption = Annotated[str | None, typer.Option(help="The code page, such as
 CaseFormatOption = Annotated[
     str | None, typer.Option(help="The grid's file format, if it cannot be detected.")
 ]
+SnapshotOption = Annotated[
+    str | None, typer.Option(help="A PyPSA snapshot's label, or its position from 0.")
+]
+BoundaryOption = Annotated[
+    str | None, typer.Option(metavar="FILE", help="The boundary set of a CGMES case.")
+]
 UnitReactanceOption = Annotated[
     bool, typer.Option("--unit-reactance", help="Set every reactance to 1, without taps or shifts.")
 ]
@@ -97,6 +103,8 @@ def read_grid(
     coordinates: Path | None,
     encoding: str | None,
     case_format: str | None,
+    snapshot: str | None,
+    boundary: str | None,
 ) -> "Grid":
     from simulator.readers.load import load_grid
 
@@ -107,6 +115,8 @@ def read_grid(
         coordinates=coordinates,
         encoding=encoding,
         format=case_format,
+        snapshot=snapshot,
+        boundary=boundary,
     )
 
 

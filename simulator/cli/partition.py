@@ -30,6 +30,8 @@ def command(
     coordinates: options.CoordinatesOption = None,
     encoding: options.EncodingOption = None,
     case_format: options.CaseFormatOption = None,
+    snapshot: options.SnapshotOption = None,
+    boundary: options.BoundaryOption = None,
     format: options.FormatOption = Format.table,
     plot: options.PlotOption = None,
 ) -> None:
@@ -37,7 +39,9 @@ def command(
     from simulator.partition.whole import partition_grid
 
     options.require_figure(plot)
-    grid = options.read_grid(case, hvdc, False, coordinates, encoding, case_format)
+    grid = options.read_grid(
+        case, hvdc, False, coordinates, encoding, case_format, snapshot, boundary
+    )
     result = partition_grid(
         grid,
         dispatch=dispatch.value,

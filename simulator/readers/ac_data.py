@@ -6,12 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Array, Bools, Floats, read_only
-from simulator.errors import SingularGridError
+from simulator.arrays import Array, Bools, read_only
 from simulator.grid.model import Grid
 from simulator.readers import matrices as m
-
-_LARGE_SHIFT_DEG = 15
 
 
 class Pi(NamedTuple):
@@ -26,14 +23,15 @@ class Pi(NamedTuple):
 
 
 def completed(grid: Grid, models: Sequence[Pi], regulates: Bools) -> Grid:
-    """The grid with end shunts, open-ended lines, fixed reactive outputs and starting angles."""
+    """The grid with end shunts, open-ended lines and fixed reactive outputs."""
     assert grid.ac is not None
     ac = {name: matrix.copy() for name, matrix in grid.ac.items()}
     reactance = np.array([model.dc_reactance for model in models], float)
+    if (reactance != grid.lines.reactance_pu).any():
+        ac["reactance"] = ac["branch"][:, m.BR_X].copy()
     grid = replace(grid, lines=replace(grid.lines, reactance_pu=reactance))
     with np.errstate(all="ignore"):  # values that cannot be used are refused later, by name
         _end_shunts(grid, ac, models)
-        _starting_angles(grid, ac["bus"])
     lacks = _set_points(grid, ac, regulates)
     frozen = {name: read_only(matrix) for name, matrix in ac.items()}
     return replace(grid, ac=frozen, ac_lacks=(*grid.ac_lacks, *lacks))
@@ -59,26 +57,12 @@ def _set_points(grid: Grid, ac: dict[str, Array], regulates: Bools) -> tuple[str
     gen, at, running = ac["gen"], grid.generators.bus, grid.generators.in_service
     holding = np.flatnonzero(regulates & running)[::-1]
     if not len(holding):
-        return ("a voltage set point, which no running generator has",)
+        return ("no running generator has a voltage set point",)
     set_point = np.ones(grid.n_buses)
     set_point[at[holding]] = gen[holding, m.VG]
-    fixed = ~regulates & np.isin(ac["bus"][at, m.BUS_TYPE], (m.PV, m.REFERENCE))
+    kind, held = ac["bus"][:, m.BUS_TYPE], np.isin(np.arange(grid.n_buses), at[holding])
+    kind[~held & (kind == m.REFERENCE)] = m.PQ  # it still takes the active mismatch
+    fixed = ~regulates & held[at]
     gen[fixed, m.QMAX] = gen[fixed, m.QMIN] = gen[fixed, m.QG]
     gen[fixed, m.VG] = set_point[at[fixed]]
     return ()
-
-
-def _starting_angles(grid: Grid, bus: Floats) -> None:
-    """Newton's method does not cross a vector group's shift of 150 degrees from a flat start."""
-    if bus[:, m.VA].any() or not (np.abs(grid.lines.shift_deg) > _LARGE_SHIFT_DEG).any():
-        return
-    from simulator.flow.direct import Angles
-
-    network = grid.network
-    shifted = network.susceptance_mw * network.closed * network.shift_rad
-    if not np.isfinite(shifted).all():
-        return
-    try:
-        bus[:, m.VA] = np.rad2deg(Angles(network)(network.outflow(shifted)))[grid.node]
-    except SingularGridError:
-        return  # the first power flow says so

@@ -13,12 +13,12 @@ from simulator.readers.ac_data import Pi, completed
 from simulator.readers.matrices import (
     BS,
     BUS_TYPE,
-    CONVERTERS,
     GS,
     PD,
     QD,
     REFERENCE,
     from_matrices,
+    reactive_converters,
 )
 from simulator.readers.reading import Reading
 
@@ -222,14 +222,14 @@ class Builder:
             lambda table, row: self._places[table.removesuffix("cost")][row],
             bus_names=tuple(self._names) if all(self._names) else (),
             xy=None if np.isnan(xy).all() else xy,
-            notices=(*self.notices, *_grouped(self._notes)),
+            notices=(*self.notices, *_grouped("{}: {}", self._notes)),
         )
         grid = completed(reading.grid, self._models, np.array(self._regulates, bool))
-        converters = {CONVERTERS: self._converters} if self._converters else {}
+        lacks = _grouped("the model has no {} ({})", self._lacks)
         return reading._replace(
-            grid=replace(grid, ac_lacks=(*_grouped(self._lacks), *grid.ac_lacks)),
+            grid=replace(grid, ac_lacks=(*lacks, *grid.ac_lacks)),
             unread_hvdc=self.unread_hvdc,
-            hvdc_ac_lacks=_grouped(converters),
+            hvdc_ac_lacks=reactive_converters(self._converters),
             solved_mw=np.array(self._solved, float).reshape(-1, 2),
         )
 
@@ -243,5 +243,7 @@ class Builder:
         return [[*row, *[0] * (width - len(row))] for row in rows]
 
 
-def _grouped(found: dict[str, list[object]]) -> tuple[str, ...]:
-    return tuple(f"{text}: {some(list(dict.fromkeys(items)))}" for text, items in found.items())
+def _grouped(form: str, found: dict[str, list[object]]) -> tuple[str, ...]:
+    return tuple(
+        form.format(text, some(list(dict.fromkeys(items)))) for text, items in found.items()
+    )

@@ -13,16 +13,13 @@ from simulator.readers.reading import Place, Reading
 FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS = range(6)
-VM, VA = 7, 8
 QG, QMAX, QMIN, VG = 2, 3, 4, 5
 PF, PT = 13, 15
 GEN_BUS, PG, GEN_STATUS, PMAX, PMIN = 0, 1, 7, 8, 9
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS = range(11)
 DC_STATUS, DC_PF, DC_PT, DC_LOSS0, DC_LOSS1 = 2, 3, 4, 15, 16
 DC_QF, DC_QT, DC_Q_LIMITS = 5, 6, slice(11, 15)
-PV, REFERENCE, ISOLATED = 2, 3, 4
-
-CONVERTERS = "HVDC converters that exchange reactive power (set hvdc to ignore to drop the links)"
+PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 
 _LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 5, "dcline": 5}
 _DC_GRID_FIELDS = ("busdc", "dcbus", "convdc", "dcconv")
@@ -121,35 +118,20 @@ def from_matrices(
         links,
         ac={key: read_only(value) for key, value in ac.items()},
         notices=notices,
-        ac_lacks=_missing_ac_data(ac, buses, lines, generators),
     )
     unread = next((f"a DC grid ({field})" for field in _DC_GRID_FIELDS if field in case), "")
     reactive = np.hstack([dcline[:, DC_QF : DC_QT + 1], dcline[:, DC_Q_LIMITS]]).any(axis=1)
-    converters = (np.flatnonzero(reactive & links.in_service) + 1).tolist()
-    lacks = (f"{CONVERTERS}: link {some(converters)}",) if converters else ()
+    lacks = reactive_converters(
+        [f"dcline {k + 1}" for k in np.flatnonzero(reactive & links.in_service)]
+    )
     solved = branch[:, [PF, PT]] if branch.shape[1] > PT else None
     return Reading(grid, source, place, unread, lacks, solved)
 
 
-def _missing_ac_data(
-    ac: Mapping[str, Floats], buses: Buses, lines: Lines, generators: Generators
-) -> tuple[str, ...]:
-    """Gaps in the columns that only an AC power flow reads."""
-    bus, gen, branch = ac["bus"], ac["gen"], ac["branch"]
-    labels = np.array(buses.name, dtype=object) if buses.name else buses.id
-    running = generators.in_service & buses.in_service[generators.bus]
-    holding = running & np.isin(bus[generators.bus, BUS_TYPE], (PV, REFERENCE))
-    gaps = {
-        "reactive load or shunt at bus": labels[
-            buses.in_service & ~np.isfinite(bus[:, [QD, BS]]).all(axis=1)
-        ],
-        "resistance or charging of line": 1
-        + np.flatnonzero(lines.in_service & ~np.isfinite(branch[:, [BR_R, BR_B]]).all(axis=1)),
-        "reactive output or limits of generator": 1
-        + np.flatnonzero(running & np.isnan(gen[:, [QG, QMAX, QMIN]]).any(axis=1)),
-        "voltage set point of generator": 1 + np.flatnonzero(holding & ~(gen[:, VG] > 0)),
-    }
-    return tuple(f"the {what} {some(list(rows))}" for what, rows in gaps.items() if len(rows))
+def reactive_converters(links: list[object]) -> tuple[str, ...]:
+    """Why these HVDC links keep a grid from AC."""
+    kind = "HVDC converters that exchange reactive power"
+    return (f"the model has no {kind} ({some(links)}; hvdc: ignore drops them)",) if links else ()
 
 
 _NO_ANGLE_LIMITS = [0] * 11 + [-360, 360]

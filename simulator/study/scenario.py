@@ -47,6 +47,10 @@ class GridSettings(Options):
     encoding: str | None = Field(
         default=None, description="The file's code page, if it is not Unicode."
     )
+    snapshot: int | str | None = Field(
+        default=None, description="A PyPSA snapshot's label, or its position from 0."
+    )
+    boundary: str | None = Field(default=None, description="The boundary set of a CGMES case.")
 
     families = {"capacity": CAPACITIES}  # noqa: RUF012
 

@@ -130,7 +130,8 @@ def sum_phasors(group: Ints, values: Phasors, size: int) -> Phasors:
 def _line_admittances(grid: Grid, ac: dict[str, Array]) -> Phasors:
     lines, on = grid.lines, grid.energized
     resistance, charging = (np.where(on, ac["branch"][:, column], 0) for column in (BR_R, BR_B))
-    impedance, series = resistance + 1j * lines.reactance_pu, np.zeros(grid.n_lines, complex)
+    reactance = ac.get("reactance", lines.reactance_pu)  # where the DC model has its own
+    impedance, series = resistance + 1j * reactance, np.zeros(grid.n_lines, complex)
     np.divide(1, impedance, out=series, where=on & ~grid.ties)
     ratio, own = lines.tap * np.exp(1j * np.deg2rad(lines.shift_deg)), series + 0.5j * charging
     line = np.c_[own / lines.tap**2, -series / ratio.conj(), -series / ratio, own]

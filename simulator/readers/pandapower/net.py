@@ -14,7 +14,12 @@ from typing import Any
 from simulator.errors import InputError
 from simulator.files.text import read_text
 from simulator.readers.builder import COMPENSATORS, VOLTAGE_DEPENDENT_LOADS, Builder
-from simulator.readers.pandapower.transformers import Row, add_transformer, add_transformer_3w, stated_limit
+from simulator.readers.pandapower.transformers import (
+    Row,
+    add_transformer,
+    add_transformer_3w,
+    stated_limit,
+)
 from simulator.readers.reading import Reading
 
 _DC_GRID = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
@@ -155,7 +160,9 @@ class _Net:
         for index, row in self.rows("impedance"):
             label, scale = f"impedance {index}", case.base_mva / row["sn_mva"]
             z = complex(row["rft_pu"], row["xft_pu"])
-            if row["in_service"] and z != complex(row.get("rtf_pu", z.real), row.get("xtf_pu", z.imag)):
+            if row["in_service"] and z != complex(
+                row.get("rtf_pu", z.real), row.get("xtf_pu", z.imag)
+            ):
                 case.lacks("impedances that differ by direction", label)
             case.line(
                 (row["from_bus"], row["to_bus"]),

@@ -30,7 +30,9 @@ def random_net(seed):
         if rng.random() < 0.3:
             net.line.loc[line, "in_service"] = False
         else:
-            pp.create_switch(net, net.line.loc[line, pick(["from_bus", "to_bus"])], line, "l", False)
+            pp.create_switch(
+                net, net.line.loc[line, pick(["from_bus", "to_bus"])], line, "l", False
+            )
     group = pick([0, 150])
 
     def tap(*sides):

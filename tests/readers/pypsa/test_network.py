@@ -5,11 +5,12 @@ import h5py
 import numpy as np
 import pytest
 
+import simulator
 from simulator.errors import InputError
 from simulator.readers.load import load_grid
+from simulator.readers.pypsa import branches, state
 from tests.readers.awkward import flows, write
 from tests.readers.owners import INPUTS
-from simulator.readers.pypsa import branches, state
 
 FOLDER = {
     "buses": "name,v_nom,x,y\nNorth A,380,1,2\nB,380,2,2\nC,380,3,2\nD,220,2,1\nE,220,3,1\n",
@@ -159,3 +160,15 @@ def test_nothing_that_an_hdf5_file_names_is_imported(tmp_path):
         file["lines/table"].attrs["values_block_0_kind"] = np.bytes_(pickle.dumps(print, 0))
     with pytest.raises(InputError, match="headings hold a .*print"):
         load_grid(path)
+
+
+def test_snapshot_is_a_flag_and_a_key_that_a_sweep_can_vary(cli):
+    case = INPUTS / "pypsa-solved-state"
+    assert ",48" in cli("flows", case, "--snapshot", "2040 0", "--format", "csv").out
+    grid = {"case": str(case), "capacity": {"kind": "uniform", "alpha": 1.8}}
+    sweep = {"grid.snapshot": [0, "2040 0"]}
+    scenario = {"grid": grid, "outages": {"kind": "list", "sets": [[1]]}, "sweep": sweep}
+    assert [row["mean_yield"] for row in simulator.run_study(scenario, "out.h5").summary()] == [
+        0,
+        1,
+    ]
