@@ -194,4 +194,4 @@ def _difference(old: Header, new: Header) -> str:
             return f"{key[1:]} was {was!r:.80} and is now {now!r:.80}"
     if old.versions["gridcascade"] != new.versions["gridcascade"]:
         return f"it was begun with gridcascade {old.versions['gridcascade']}"
-    return "the grid, a file that the scenario names, or a plug-in's code has changed"
+    return "the grid, a file that the scenario names, or the code behind a plug-in has changed"

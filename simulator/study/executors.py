@@ -3,13 +3,13 @@
 import os
 import pickle
 import signal
+import sys
 import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
-from types import ModuleType
 from typing import Protocol
 
 from threadpoolctl import threadpool_limits
@@ -17,12 +17,14 @@ from threadpoolctl import threadpool_limits
 from simulator.errors import InputError, StudyStopped, describe_error
 from simulator.results.layout import Chunk
 from simulator.study.chunks import Task, run_chunk
+from simulator.study.own_code import OwnCode, SentModules
 from simulator.study.prepare import Job
 
 Pending = Callable[[], tuple[Chunk, float]]
 """Waits for a chunk, and returns it with the seconds that it took."""
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+_UNSENDABLE = (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError)
 _worker = threading.local()
 """Engines are not safe to share, so each thread of a worker has its own."""
 
@@ -55,27 +57,44 @@ class InProcess:
         return None
 
 
-def pack_jobs(jobs: Sequence[Job], plugins: Sequence[ModuleType]) -> bytes:
-    """The jobs with the code of the user's own plug-ins, so that workers need no shared disk."""
-    import cloudpickle
+def pack_jobs(jobs: Sequence[Job], code: OwnCode) -> bytes:
+    """The jobs with the user's own code, so that workers need no shared disk.
 
-    own = [module for module in plugins if "site-packages" not in (module.__file__ or "")]
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
+    Modules go as they are in memory if they can. Their files go too, for those that cannot and for
+    those that are imported only during a cascade.
+    """
+    files = code.to_send
     try:
-        return cloudpickle.dumps(list(jobs))
-    except (pickle.PicklingError, TypeError, AttributeError) as error:
+        try:
+            packed = _pickled(jobs, list(files))
+        except _UNSENDABLE:
+            packed = _pickled(jobs, [name for name in code.homes if name in files])
+    except _UNSENDABLE as error:
         raise InputError(
             f"a plug-in cannot be sent to workers ({error}); keep only plain data in it, "
             "or run with --workers 1"
         ) from error
+    return pickle.dumps((files, packed))
+
+
+def _pickled(jobs: Sequence[Job], by_value: Sequence[str]) -> bytes:
+    import cloudpickle
+
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[n] for n in by_value if n in sys.modules and n not in registered]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps(list(jobs)))
     finally:
-        for module in own:
+        for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
 
 
 def _load(payload: bytes) -> None:
-    _worker.jobs = pickle.loads(payload)
+    files, packed = pickle.loads(payload)
+    SentModules(files).install()
+    _worker.jobs = pickle.loads(packed)
     threadpool_limits(1)
 
 

@@ -2,17 +2,17 @@
 
 import hashlib
 import platform
-import sys
+from collections.abc import Iterator
 from dataclasses import fields, is_dataclass
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from simulator.model.system import System
+from simulator.plugins import Options
 from simulator.results.layout import Header, Point
+from simulator.study.own_code import OwnCode
 from simulator.study.prepare import Study
 from simulator.study.scenario import plain
 
@@ -43,7 +43,8 @@ def describe(study: Study) -> tuple[Header, list[System]]:
         )
     versions = installed_versions()
     digest = hashlib.sha256()
-    code = [Path(module.__file__ or "").read_bytes() for module in plugin_modules(study)]
+    own = own_code(study)
+    code = [own.running, sorted((name, file.text) for name, file in own.files.items())]
     _feed(digest, [versions["gridcascade"], points, systems, code], set())
     seen: set[int] = set()
     for job in study.jobs:
@@ -64,16 +65,18 @@ def installed_versions() -> dict[str, str]:
     return versions
 
 
-def plugin_modules(study: Study) -> list[ModuleType]:
-    """The modules, outside gridcascade and in files, that define the study's plug-ins."""
-    plugins = [
-        p
-        for s in study.scenarios
-        for p in (s.grid.capacity, s.cascade.balancing, s.cascade.relay, s.outages, *s.policies)
-    ]
-    names = sorted({type(plugin).__module__ for plugin in plugins})
-    modules = [sys.modules.get(name) for name in names if name.partition(".")[0] != "simulator"]
-    return [m for m in modules if m and Path(getattr(m, "__file__", None) or "").is_file()]
+def own_code(study: Study) -> OwnCode:
+    return OwnCode(type(options) for options in _options(study.scenarios))
+
+
+def _options(value: Any) -> Iterator[Options]:
+    """Every section and plug-in of a scenario."""
+    if isinstance(value, Options):
+        yield value
+        value = [getattr(value, name) for name in type(value).model_fields]
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _options(item)
 
 
 def _feed(digest: Any, value: Any, seen: set[int]) -> None:

@@ -15,7 +15,7 @@ from simulator.results.reader import Results, describe_point, open_results
 from simulator.study.chunks import Task
 from simulator.study.executors import Cluster, Executor, InProcess, Pending, Processes, pack_jobs
 from simulator.study.prepare import Study, prepare
-from simulator.study.provenance import describe, plugin_modules
+from simulator.study.provenance import describe, own_code
 from simulator.study.schedule import PointSchedule, Schedule
 from simulator.study.source import ScenarioLike, Source
 
@@ -92,7 +92,7 @@ class _Runner:
             self.executor = Processes(self._payload(), workers)
 
     def _payload(self) -> bytes:
-        return pack_jobs(self.study.jobs, plugin_modules(self.study))
+        return pack_jobs(self.study.jobs, own_code(self.study))
 
     def run(self, journal: Journal, progress: Progress) -> None:
         """Chunks are written in the order of their trials, so the journal is always a prefix."""
