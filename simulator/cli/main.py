@@ -5,6 +5,7 @@ import gc
 import io
 import logging
 import os
+import signal
 import sys
 from importlib import import_module
 
@@ -69,6 +70,10 @@ def main(arguments: list[str] | None = None) -> None:
         # now and again at exit, would take a fifth of a short command's time.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        # Python hears of Ctrl-C only after compiled code returns, which can take minutes.
+        is_heard = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if is_heard and arguments[:1] in (["check"], ["flows"], ["attack"]):  # they write no file
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
     if isinstance(sys.stdout, io.TextIOWrapper):  # names may be in any script
         encoding = None if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")

@@ -8,12 +8,14 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from simulator.arrays import sum_by
-from simulator.errors import InputError
+from simulator.errors import InputError, notice
 from simulator.grid.model import Buses, Generators, Grid, Lines
 from simulator.grid.network import join_buses
 from simulator.plugins import Family, Options
 
 MAX_LINES = 2_000_000
+_SAMPLE_BUSES = 2000
+_COSTLY_CORE = 1500
 
 
 class Generated(Options):
@@ -29,6 +31,10 @@ class Generated(Options):
     @abstractmethod
     def degree(self) -> float:
         """The mean number of lines at a bus."""
+
+    def sample(self) -> Self | None:
+        """The same kind of graph on fewer buses, with as many lines at each."""
+        return None
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -53,6 +59,10 @@ class ErdosRenyi(Generated):
     def degree(self) -> float:
         return self.p * (self.buses - 1)
 
+    def sample(self) -> Self:
+        p = self.degree() / (_SAMPLE_BUSES - 1)
+        return self.model_copy(update={"buses": _SAMPLE_BUSES, "p": p})
+
 
 class WattsStrogatz(Generated):
     """A ring lattice with some lines rewired."""
@@ -68,6 +78,9 @@ class WattsStrogatz(Generated):
     def degree(self) -> float:
         return self.k
 
+    def sample(self) -> Self:
+        return self.model_copy(update={"buses": _SAMPLE_BUSES})
+
 
 class BarabasiAlbert(Generated):
     """Growth by preferential attachment."""
@@ -79,6 +92,9 @@ class BarabasiAlbert(Generated):
 
     def degree(self) -> float:
         return 2 * self.k
+
+    def sample(self) -> Self:
+        return self.model_copy(update={"buses": _SAMPLE_BUSES})
 
 
 GENERATED: Family[Generated] = Family(
@@ -93,9 +109,42 @@ GENERATED: Family[Generated] = Family(
 )
 
 
+def dense_core(recipe: Generated) -> int:
+    """About how many buses end up all joined to each other as the others are eliminated.
+
+    A real grid is nearly planar, and its core is a few hundred buses at most. In a random graph it
+    is a fixed share of all buses, which a small sample shows.
+    """
+    from scipy.sparse import eye_array
+    from scipy.sparse.linalg import splu
+
+    if recipe.buses <= _SAMPLE_BUSES or (sample := recipe.sample()) is None:
+        return 0
+    if recipe.degree() > 100:
+        is_ring = isinstance(recipe, WattsStrogatz) and recipe.p == 0
+        return int(recipe.degree()) if is_ring else recipe.buses
+    matrix = networkx.laplacian_matrix(sample.graph()) + eye_array(_SAMPLE_BUSES)
+    factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).L
+    return int(np.diff(factor.indptr).max()) * recipe.buses // _SAMPLE_BUSES
+
+
+def _tell_cost(recipe: Generated) -> None:
+    if (core := dense_core(recipe)) > _COSTLY_CORE:
+        # Measured: a core of 1,900 buses takes 13 s and 2.2 GB to prepare.
+        seconds, gigabytes = 13 * (core / 1900) ** 2.6, 2.2 * (core / 1900) ** 2
+        time = f"{seconds / 60:,.0f} minutes" if seconds > 100 else f"{seconds:.0f} s"
+        fewer = int(float(f"{recipe.buses * _COSTLY_CORE / core:.1g}"))
+        notice(
+            f"unlike a real grid, a random graph of {recipe.buses:,} buses has a dense core, of "
+            f"about {round(core, -2):,}; preparing its cascades takes roughly {time} and "
+            f"{gigabytes:,.0f} GB of memory, so consider {fewer:,} buses or fewer"
+        )
+
+
 def generate(spec: Any) -> Grid:
     """The first bus of each island is its slack. Lines have no rating."""
     recipe = GENERATED.build(spec)
+    _tell_cost(recipe)
     n = recipe.buses
     tail, head = np.array(sorted(recipe.graph().edges), dtype=np.int64).reshape(-1, 2).T.copy()
     m, first = len(tail), join_buses(n, tail, head)

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from simulator import InputError, load_grid, simulate
+from simulator.readers.generated import GENERATED, dense_core
 
 
 @pytest.mark.parametrize(
@@ -26,3 +27,22 @@ def test_a_generated_grid_that_cannot_fit_is_refused():
         load_grid({"kind": "erdos_renyi", "buses": 100_000})
     with pytest.raises(InputError, match="too few"):
         load_grid({"kind": "watts_strogatz", "buses": 4})
+
+
+@pytest.mark.parametrize(
+    ("spec", "widest_column"),  # of SuperLU's factor of the whole grid
+    [
+        ({"kind": "barabasi_albert", "buses": 10_000}, 1861),
+        ({"kind": "watts_strogatz", "buses": 20_000}, 1904),
+        ({"kind": "erdos_renyi", "buses": 5000, "p": 0.0012}, 1719),
+    ],
+)
+def test_a_costly_random_graph_says_so_before_the_work_begins(spec, widest_column, caplog):
+    assert dense_core(GENERATED.build(spec)) == pytest.approx(widest_column, rel=0.1)
+    load_grid(spec)
+    assert "GB of memory" in caplog.text
+
+
+def test_a_large_ring_is_cheap_and_gets_no_notice(caplog):
+    load_grid({"kind": "watts_strogatz", "buses": 20_000, "p": 0})
+    assert not caplog.text
