@@ -26,6 +26,7 @@ def command(
     case_format: options.CaseFormatOption = None,
     snapshot: options.SnapshotOption = None,
     boundary: options.BoundaryOption = None,
+    columns: options.ColumnsOption = None,
     seed: Annotated[int, typer.Option(help="Of attacks that draw at random.")] = 0,
     settings: options.SetOption = None,
     format: options.FormatOption = Format.table,
@@ -55,6 +56,7 @@ def command(
         "format": case_format,
         "snapshot": snapshot,
         "boundary": boundary,
+        "columns": columns and options.spec(columns),
     }
     rows = []
     for attack in attacks:

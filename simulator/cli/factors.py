@@ -70,6 +70,7 @@ def command(
     case_format: options.CaseFormatOption = None,
     snapshot: options.SnapshotOption = None,
     boundary: options.BoundaryOption = None,
+    headings: options.HeadingsOption = None,
     plot: options.PlotOption = None,
 ) -> None:
     """Distribution factors, resistances and the influence graph."""
@@ -85,7 +86,7 @@ def command(
     from simulator.sensitivity.factors import Factors
 
     grid = options.read_grid(
-        case, hvdc, unit_reactance, coordinates, encoding, case_format, snapshot, boundary
+        case, hvdc, unit_reactance, coordinates, encoding, case_format, snapshot, boundary, headings
     )
     in_hdf5 = output is not None and output.suffix.lower() in factor_files.HDF5.suffixes
     file_kind = factor_files.HDF5 if in_hdf5 else factor_files.text_kind(grid)

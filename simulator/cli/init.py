@@ -47,7 +47,7 @@ def command(
         path: _SCENARIO.format(name=path.name, grid=_TABLES if tables else _CASE, outages=outages)
     }
     if tables:
-        from simulator.readers.template import TEMPLATE
+        from simulator.readers.tables.template import TEMPLATE
 
         files |= {path.parent / "grid" / name: text for name, text in TEMPLATE.items()}
     kinds = {file: SCENARIO if file == path else GRID_TABLE for file in files}

@@ -15,6 +15,7 @@ def command(
     case_format: options.CaseFormatOption = None,
     snapshot: options.SnapshotOption = None,
     boundary: options.BoundaryOption = None,
+    columns: options.ColumnsOption = None,
     format: options.FormatOption = Format.table,
     plot: options.PlotOption = None,
 ) -> None:
@@ -28,7 +29,7 @@ def command(
 
     options.require_figure(plot)
     grid = options.read_grid(
-        case, hvdc, unit_reactance, coordinates, encoding, case_format, snapshot, boundary
+        case, hvdc, unit_reactance, coordinates, encoding, case_format, snapshot, boundary, columns
     )
     network, point = grid.network, operating_point(grid, dispatch.value)
     blocks, sizes = find_blocks(network), bridge_block_sizes(network)

@@ -65,6 +65,10 @@ SnapshotOption = Annotated[
 BoundaryOption = Annotated[
     str | None, typer.Option(metavar="FILE", help="The boundary set of a CGMES case.")
 ]
+_COLUMNS = "Your tables' headings with ours, such as '{Peak: load_mw}'."
+ColumnsOption = Annotated[str | None, typer.Option("--columns", "--grid-columns", help=_COLUMNS)]
+HeadingsOption = Annotated[str | None, typer.Option("--grid-columns", help=_COLUMNS)]
+"""The same for a command in which ``--columns`` means something else."""
 UnitReactanceOption = Annotated[
     bool, typer.Option("--unit-reactance", help="Set every reactance to 1, without taps or shifts.")
 ]
@@ -105,6 +109,7 @@ def read_grid(
     case_format: str | None,
     snapshot: str | None,
     boundary: str | None,
+    columns: str | None,
 ) -> "Grid":
     from simulator.readers.load import load_grid
 
@@ -117,6 +122,7 @@ def read_grid(
         format=case_format,
         snapshot=snapshot,
         boundary=boundary,
+        columns=None if columns is None else spec(columns),
     )
 
 

@@ -32,6 +32,7 @@ def command(
     case_format: options.CaseFormatOption = None,
     snapshot: options.SnapshotOption = None,
     boundary: options.BoundaryOption = None,
+    columns: options.ColumnsOption = None,
     format: options.FormatOption = Format.table,
     plot: options.PlotOption = None,
 ) -> None:
@@ -40,7 +41,7 @@ def command(
 
     options.require_figure(plot)
     grid = options.read_grid(
-        case, hvdc, False, coordinates, encoding, case_format, snapshot, boundary
+        case, hvdc, False, coordinates, encoding, case_format, snapshot, boundary, columns
     )
     result = partition_grid(
         grid,

@@ -4,22 +4,23 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from simulator.errors import InputError
+from simulator.errors import InputError, notice, some
+from simulator.files.headings import Column, Layout
 from simulator.files.numbers import to_whole
-from simulator.files.tables import Layout, Table, column_key, read_table
+from simulator.files.tables import Table, read_table
+from simulator.files.units import SHARE, TIME, Units
 
 _ELEMENTS = ("lines", "buses", "generators")
 _LAYOUT = Layout(
     columns={
-        "name": ("contingency",),
-        "lines": ("line", "branch", "branches"),
-        "buses": ("bus",),
-        "generators": ("generator", "gen", "gens"),
-        "time_s": ("time",),
+        "name": Column(("contingency",), is_text=True),
+        "lines": Column(("line", "branch", "branches"), is_text=True),
+        "buses": Column(("bus",), is_text=True),
+        "generators": Column(("generator", "gen", "gens"), is_text=True),
+        "time_s": Column(("time",), TIME),
     },
     required=[_ELEMENTS],
-    text=("name", *_ELEMENTS),
-    sheet="contingencies",
+    titles=("contingencies",),
 )
 _QUOTED = "\"[^\"]*\"|\u201c[^\u201d]*\u201d|(?<![^\\s,;-])'[^']*'"
 _ITEM = re.compile(rf"(?:{_QUOTED}|\s*[-\u2013#]\s*|[^\s,;])+")
@@ -45,6 +46,11 @@ def read_contingencies(path: str | Path, encoding: str | None = None) -> list[Co
     table = read_table(path, _LAYOUT, encoding)
     if not len(table):
         raise InputError(f"{table.source}: no rows under the header; add a contingency")
+    if unread := table.header.unread:
+        notice(
+            f"{table.source}: columns not read: {some([repr(cell[:30]) for cell in unread])}; "
+            f"the known ones are {', '.join(_LAYOUT.columns)}"
+        )
     names, times = table.text("name"), table.numbers("time_s", blank=0.0).tolist()
     columns = [_items(table, column) for column in _ELEMENTS]
     contingencies = []
@@ -63,12 +69,11 @@ def read_contingencies(path: str | Path, encoding: str | None = None) -> list[Co
 
 
 def read_line_values(
-    path: str | Path, column: str, encoding: str | None = None
+    path: str | Path, column: str, encoding: str | None = None, units: Units = SHARE
 ) -> list[tuple[str, str, float]]:
     """The place, the line's name and the number in ``column``, for each row."""
-    column = column_key(column)
-    columns = {"line": ("lines", "branch"), column: ()}
-    layout = Layout(columns, [["line"], [column]], text=["line"], others_expected=True)
+    columns = {"line": Column(("lines", "branch"), is_text=True), column: Column((), units)}
+    layout = Layout(columns, [["line"], [column]], others_expected=True)
     table = read_table(path, layout, encoding)
     if not len(table):
         raise InputError(f"{table.source}: no rows under the header; add a line")

@@ -1,14 +1,14 @@
 """The one reader of tables: delimited text or a sheet of a workbook, with named columns."""
 
 import csv
-import difflib
 import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -16,10 +16,11 @@ from pathlib import Path
 import numpy as np
 
 from simulator.arrays import Bools, Floats
-from simulator.errors import InputError, notice, some
+from simulator.errors import InputError, notice
+from simulator.files.headings import Header, Layout, read_header
 from simulator.files.numbers import decimal_marks, is_ambiguous, to_number
 from simulator.files.text import decode, read_bytes
-from simulator.files.workbook import BadCell, StoredNumber, is_workbook, read_sheets
+from simulator.files.workbook import BadCell, StoredNumber, StoredPercent, is_workbook, read_sheets
 
 HEADER_WITHIN_ROWS = 50
 
@@ -30,30 +31,6 @@ _UNLIMITED = ("inf", "+inf", "infinity", "unlimited", "\u221e")
 Row = tuple[int, list[str]]
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The columns of one kind of table."""
-
-    columns: Mapping[str, Sequence[str]]
-    """Each column's name, and its other accepted names."""
-    required: Sequence[Sequence[str]]
-    """The header needs one column out of each group."""
-    text: Sequence[str] = ()
-    """Columns of names, which say nothing about the decimal mark."""
-    sheet: str | None = None
-    """The sheet to prefer in a workbook."""
-    others_expected: bool = False
-    """Whether to pass over other columns without a word."""
-
-    @cached_property
-    def names(self) -> dict[str, str]:
-        return {name: column for column, more in self.columns.items() for name in (column, *more)}
-
-    def lacking(self, header: Sequence[str]) -> list[Sequence[str]]:
-        found = {self.names.get(column_key(cell)) for cell in header}
-        return [group for group in self.required if found.isdisjoint(group)]
-
-
 @dataclass
 class Table:
     source: str
@@ -62,7 +39,8 @@ class Table:
     cells: dict[str, list[str]]
     layout: Layout
     delimiter: str
-    _told: set[str] = field(default_factory=set)
+    header: Header
+    _told: bool = False
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -76,6 +54,10 @@ class Table:
     def error(self, row: int, column: str, message: str) -> InputError:
         return InputError(f"{self.place(row)}: {column}: {message}")
 
+    def leave_unread(self, column: str) -> None:
+        del self.cells[column]
+        self.header.unread.append(self.header.heading(column))
+
     def text(self, column: str, required: bool = False) -> list[str]:
         cells = self.cells.get(column) or [""] * len(self)
         if required and "" in cells:
@@ -83,13 +65,21 @@ class Table:
         return cells
 
     def numbers(self, column: str, blank: float | None = None, unlimited: bool = False) -> Floats:
-        """Finite numbers. ``blank`` stands for empty cells, which are errors without it."""
+        """Finite numbers, converted from the heading's unit.
+
+        ``blank`` stands for empty cells, which are errors without it.
+        """
+        unit = self.header.units.get(column, "")
+        factor = (self.layout.columns[column].units or {})[unit] if unit else 1
         values = np.full(len(self), np.nan if blank is None else blank, float)
         for row, cell in enumerate(self.text(column, required=blank is None)):
-            if unlimited and cell.lower() in _UNLIMITED:
-                values[row] = np.inf
+            if unlimited and cell.lower().removeprefix("-") in _UNLIMITED:
+                values[row] = -np.inf if cell.startswith("-") else np.inf
             elif cell:
-                values[row] = self._number(row, column, cell)
+                values[row] = value = self._number(row, column, cell)
+                if factor != 1 and not (unit == "percent" and isinstance(cell, StoredPercent)):
+                    # In decimals, so that 0.9% is the very number that 0.009 is.
+                    values[row] = Fraction(repr(value)) * factor if abs(value) < 1e99 else value
         return values
 
     def flags(self, column: str, blank: bool) -> Bools:
@@ -105,7 +95,8 @@ class Table:
     @cached_property
     def _mark(self) -> str | None:
         """The table's decimal mark, if its cells or its delimiter settle it."""
-        columns = (cells for name, cells in self.cells.items() if name not in self.layout.text)
+        known = self.layout.columns
+        columns = (cells for name, cells in self.cells.items() if not known[name].is_text)
         marks = decimal_marks(
             cell for cells in columns for cell in cells if not isinstance(cell, StoredNumber)
         )
@@ -123,8 +114,8 @@ class Table:
                     f"write {whole}{part} or {whole}.{part}0",
                 )
             mark = self._mark or "."
-            if mark not in cell and column not in self._told:
-                self._told.add(column)
+            if mark not in cell and not self._told:
+                self._told = True
                 notice(
                     f"{self.place(row)}: {column}: {cell!r} is read as "
                     f"{to_number(cell, mark):g}, since the table's decimal mark is {mark!r}"
@@ -137,18 +128,13 @@ class Table:
         return value
 
 
-def column_key(cell: str) -> str:
-    """``Load (MW)`` as ``load_mw``."""
-    return re.sub(r"[\W_]+", "_", cell.lower().replace("p.u.", "pu")).strip("_")
-
-
 def read_table(path: str | Path, layout: Layout, encoding: str | None = None) -> Table:
     """Find the header below any title rows, and read the records under it."""
     path = Path(path)
     data = read_bytes(path)
     readings: list[tuple[str, str, Iterator[Row]]]
     if is_workbook(data):
-        sheets = read_sheets(data, path, layout.sheet)
+        sheets = read_sheets(data, path, layout.titles)
         readings = [(f"{path}[{t}]", "", iter(enumerate(rows, 1))) for t, rows in sheets.items()]
     else:
         text = decode(data, path, encoding, "save it as UTF-8 or set encoding, such as cp1250")
@@ -157,21 +143,20 @@ def read_table(path: str | Path, layout: Layout, encoding: str | None = None) ->
     # The best header lacks the fewest columns; of those, it names the most, and comes first.
     heads = [list(islice(_filled(rows), HEADER_WITHIN_ROWS)) for _, _, rows in readings]
     scores = [
-        (len(layout.lacking(row)), -sum(column_key(c) in layout.names for c in row), at, which)
+        (len(layout.lacking(row)), -sum(bool(layout.match(c)) for c in row), at, which)
         for which, head in enumerate(heads)
         for at, (_, row) in enumerate(head)
     ]
     if not scores:
-        raise InputError(f"{path}: the table is empty; {_wanted(layout.required)}")
+        raise InputError(f"{path}: the table is empty; {layout.wanted([])}")
     lacks, _, at, which = min(scores)
     source, delimiter, rest = readings[which]
     line, header = heads[which][at]
     if lacks:
-        found = some([repr(cell[:30]) for cell in header if cell], 8)
-        raise InputError(f"{source}:{line}: found {found}; {_wanted(layout.lacking(header))}")
+        raise InputError(f"{source}:{line}: {layout.wanted(header)}")
     if not delimiter and (rivals := {w for lack, k, _, w in scores if not lack} - {which}):
         other = readings[min(rivals)][0]
-        remedy = f"name the one to read {layout.sheet!r}" if layout.sheet else "keep one"
+        remedy = f"name the one to read {layout.titles[0]!r}" if layout.titles else "keep one"
         raise InputError(f"{source} and {other} both hold such a table; {remedy}")
     records = [*heads[which][at + 1 :], *_filled(rest)]
     if delimiter and records and len(records[-1][1]) < len(header) and not text.endswith("\n"):
@@ -179,11 +164,7 @@ def read_table(path: str | Path, layout: Layout, encoding: str | None = None) ->
             f"{source}:{records[-1][0]}: the last row ends early, as in a file cut short; "
             f"give it all {len(header)} cells"
         )
-    return _table(source, (line, header), records, layout, delimiter)
-
-
-def _wanted(groups: Sequence[Sequence[str]]) -> str:
-    return "it needs a header row with " + ", and ".join(" or ".join(group) for group in groups)
+    return make_table(source, f"{source}:{line}", header, records, layout, delimiter)
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:
@@ -216,9 +197,12 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
-def _table(source: str, head: Row, records: list[Row], layout: Layout, delimiter: str) -> Table:
-    line, header = head
-    positions = _positions(f"{source}:{line}", header, layout)
+def make_table(
+    source: str, place: str, header: list[str], records: list[Row], layout: Layout, delimiter: str
+) -> Table:
+    """The records under a header, which is at ``place``."""
+    found = read_header(place, header, layout)
+    positions = found.positions
     unnamed = [at for at, cell in enumerate(header) if not cell and at > min(positions.values())]
     records = [record for record in records if record[1] != header]
     for line, row in records:
@@ -236,31 +220,4 @@ def _table(source: str, head: Row, records: list[Row], layout: Layout, delimiter
             if isinstance(row[at], BadCell):
                 raise InputError(f"{source}:{line}: {column}: {row[at]}")
     cells = {column: [row[at] for _, row in records] for column, at in positions.items()}
-    return Table(source, [line for line, _ in records], cells, layout, delimiter)
-
-
-def _positions(place: str, header: list[str], layout: Layout) -> dict[str, int]:
-    positions: dict[str, int] = {}
-    unknown = []
-    for at, cell in enumerate(header):
-        column = layout.names.get(column_key(cell))
-        if column in positions:
-            first = header[positions[column]]
-            raise InputError(f"{place}: {first!r} and {cell!r} both give {column}; keep one")
-        if column:
-            positions[column] = at
-        elif cell and not layout.others_expected:
-            unknown.append(cell)
-    absent = [name for name, column in layout.names.items() if column not in positions]
-    for cell in unknown:
-        if near := difflib.get_close_matches(column_key(cell), absent, 1, 0.85):
-            raise InputError(
-                f"{place}: unknown column {cell!r}; did you mean {layout.names[near[0]]!r}? "
-                "If not, give it a name less like that"
-            )
-    if unknown:
-        notice(
-            f"{place}: columns not read: {some([repr(cell[:30]) for cell in unknown])}; "
-            f"the known ones are {', '.join(layout.columns)}"
-        )
-    return positions
+    return Table(source, [line for line, _ in records], cells, layout, delimiter, found)

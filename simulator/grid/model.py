@@ -3,6 +3,7 @@
 Columns named ``bus``, ``from_bus`` and ``to_bus`` hold 0-based positions in the bus table.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -24,6 +25,8 @@ class Buses(Frozen):
     """Empty, or what people see in place of each number: for files that identify buses by name."""
     xy: Floats | None = None
     """Shape (buses, 2): longitude and latitude, or any plane; NaN where unknown."""
+    alias: tuple[str, ...] = ()
+    """Empty, or a further name for each bus. Such names may be blank, and may repeat."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,4 +135,17 @@ class Grid:
     def line_label(self, line: int | np.integer) -> str:
         """A line's number with its buses, such as ``54 (30-38)``."""
         ends = self.lines.from_bus[line], self.lines.to_bus[line]
-        return f"{line + 1} ({self.bus_label(ends[0])}-{self.bus_label(ends[1])})"
+        start, end = (self._own_aliases.get(bus) or self.bus_label(bus) for bus in ends)
+        return f"{line + 1} ({start}-{end})"
+
+    def end_names(self, line: int) -> dict[str, str]:
+        """Further cells for a line's row in a table, if buses have names beside their numbers."""
+        if not (alias := self.buses.alias):
+            return {}
+        lines = self.lines
+        return {"from_name": alias[lines.from_bus[line]], "to_name": alias[lines.to_bus[line]]}
+
+    @cached_property
+    def _own_aliases(self) -> dict[int, str]:
+        count = Counter(() if self.buses.name else self.buses.alias)
+        return {bus: name for bus, name in enumerate(self.buses.alias) if count[name] == 1}

@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -19,9 +19,11 @@ def loosely(name: str) -> str:
 
 
 class BusIndex:
-    """Finds a bus by its exact name, else by its name loosely, else by its number."""
+    """Finds a bus by its exact name, else loosely, else by its number, else by its alias."""
 
-    def __init__(self, numbers: Iterable[int], names: Iterable[str]) -> None:
+    def __init__(
+        self, numbers: Iterable[int], names: Iterable[str], aliases: Sequence[str] = ()
+    ) -> None:
         self.numbers = {number: bus for bus, number in enumerate(numbers)}
         self.exact: dict[str, list[int]] = defaultdict(list)
         self.loose: dict[str, list[int]] = defaultdict(list)
@@ -29,6 +31,13 @@ class BusIndex:
             if name:
                 self.exact[name].append(bus)
                 self.loose[loosely(name)].append(bus)
+        self.aliases = BusIndex((), aliases) if aliases else None
+
+    @classmethod
+    def of(cls, grid: Grid) -> "BusIndex":
+        buses = grid.buses
+        # Where buses go by name, their numbers are ours, and no user should hit one by accident.
+        return cls([] if buses.name else buses.id.tolist(), buses.name, buses.alias)
 
     def matches(self, name: str) -> list[int]:
         number = to_whole(name.strip())
@@ -36,18 +45,22 @@ class BusIndex:
             found = self.exact.get(name) or self.loose.get(loosely(name))
             if found := found or self.exact.get(str(number) if number is not None else ""):
                 return found
-        return [self.numbers[number]] if number in self.numbers else []
+        if number in self.numbers:
+            return [self.numbers[number]]
+        return self.aliases.matches(name) if self.aliases else []
 
     def find(self, name: str) -> int:
         found = self.matches(name)
         if len(found) == 1:
             return found[0]
         if found:
-            raise InputError(f"{len(found)} buses have a name like {name!r}; write it exactly")
+            remedy = "give its number" if self.numbers else "write it exactly"
+            raise InputError(f"{len(found)} buses have a name like {name!r}; {remedy}")
         shown = name if name.isdigit() else repr(name[:60])
-        if near := difflib.get_close_matches(loosely(name), self.loose, 1):
-            spelled = next(n for n in self.exact if loosely(n) == near[0])
-            raise InputError(f"no bus {shown}; did you mean {spelled!r}?")
+        names = [*self.exact, *(self.aliases.exact if self.aliases else ())]
+        spelled = {loosely(known): known for known in reversed(names)}
+        if near := difflib.get_close_matches(loosely(name), spelled, 1):
+            raise InputError(f"no bus {shown}; did you mean {spelled[near[0]]!r}?")
         if not self.numbers:
             raise InputError(f"no bus {shown}; this grid has {some(list(self.exact))}")
         low, high = min(self.numbers), max(self.numbers)
@@ -57,9 +70,7 @@ class BusIndex:
 
 class _Index:
     def __init__(self, grid: Grid) -> None:
-        names = grid.buses.name
-        # Where buses go by name, their numbers are ours, and no user should hit one by accident.
-        self.buses = BusIndex([] if names else grid.buses.id.tolist(), names)
+        self.buses = BusIndex.of(grid)
         self.lines = grid.lines
 
     @cached_property

@@ -5,6 +5,7 @@ from pydantic import Field
 from simulator.cascade.events import Outage
 from simulator.errors import InputError, under
 from simulator.files.contingencies import read_contingencies
+from simulator.grid.names import loosely
 from simulator.outages.base import Outages, Target
 from simulator.outages.listed import named_outage
 
@@ -21,6 +22,7 @@ class Contingencies(Outages):
 
     def plan(self, target: Target) -> list[Outage]:
         grid = target.system.grid
+        spellings: dict[str, str] = {}
         trials: dict[str | int, list[dict[str, object]]] = {}
         with under("file"):
             for index, row in enumerate(
@@ -33,7 +35,8 @@ class Contingencies(Outages):
                     named_outage(grid, group)
                 except InputError as error:
                     raise InputError(f"{row.place}: {error}") from None
-                trials.setdefault(row.name or index, []).append(group)
+                name = spellings.setdefault(loosely(row.name), row.name)
+                trials.setdefault(name or index, []).append(group)
         return [
             named_outage(grid, groups)._replace(name=name if isinstance(name, str) else "")
             for name, groups in trials.items()

@@ -13,7 +13,7 @@ from simulator.readers.reading import Reading
 _OWN = {
     "matpower": "matpower.files:read_m",
     "mat": "matpower.files:read_mat",
-    "tables": "tables:read_tables",
+    "tables": "tables.sources:read_tables",
     "pandapower": "pandapower.net:read_json",
     "pypsa": "pypsa.network:read_network",
 }
@@ -36,7 +36,7 @@ THROUGH_POWERIO = {
     "gridfm": "gridfm",
 }
 FORMATS = (*_OWN, *THROUGH_POWERIO)
-_CHOICES = {"snapshot": ("pypsa", "gridfm"), "boundary": ("cgmes",)}
+_CHOICES = {"snapshot": ("pypsa", "gridfm"), "boundary": ("cgmes",), "columns": ("tables",)}
 """The options that only some formats have."""
 
 _SUFFIXES = {
@@ -117,7 +117,7 @@ def _detect_folder(path: Path) -> str:
     for name in ("lines.csv", "transformers.csv"):
         if name in files and "bus0" in _roughly(_start(files[name]))[:2000]:
             return "pypsa"
-    if any(Path(name).stem in ("buses", "lines") for name in files):
+    if any(Path(name).stem in ("buses", "lines") for name in files) or "bus.csv" in files:
         return "tables"
     if any(name.endswith((".xml", ".zip")) for name in files):
         return "cgmes"

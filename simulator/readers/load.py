@@ -34,13 +34,15 @@ def load_grid(
     folder: PathLike | None = None,
     snapshot: int | str | None = None,
     boundary: PathLike | None = None,
+    columns: Mapping[Any, Any] | None = None,
 ) -> Grid:
     """Read a grid and check it, or raise InputError.
 
     Args:
-        case: A known name such as ``"case118"``; the path of a file or a folder; two tables as
-            ``{"buses": PATH, "lines": PATH}``; a generated grid as ``{"kind": ...}``; a PYPOWER
-            dict, a pandapower net, a PyPSA or pypowsybl network, a networkx graph or a Grid.
+        case: A known name such as ``"case118"``; the path of a file or a folder; tables as
+            ``{"buses": ..., "lines": ..., "generators": ...}``, each a path or a DataFrame and the
+            last optional; a generated grid as ``{"kind": ...}``; a PYPOWER dict,
+            a pandapower net, a PyPSA or pypowsybl network, a networkx graph or a Grid.
         hvdc: ``"fixed"`` keeps HVDC links as fixed injections, and ``"ignore"`` drops them.
         unit_reactance: Set every reactance to 1, without taps or phase shifts.
         net_injections: Net supply and demand at each bus.
@@ -50,10 +52,13 @@ def load_grid(
         folder: Where relative paths start; by default, the working directory.
         snapshot: Which state of a PyPSA network to read: its label, or its position from 0.
         boundary: The path of a CGMES case's boundary set, if the case does not hold it.
+        columns: Your tables' headings with ours, such as ``{"Peak": "load_mw"}``; or such a
+            mapping under the name of each table.
     """
     if hvdc not in ("fixed", "ignore"):
         raise InputError(f"unknown hvdc {hvdc!r}; {suggest(str(hvdc), ['fixed', 'ignore'])}")
-    choices = {"snapshot": snapshot, "boundary": boundary and _path(boundary, folder)}
+    choices: Choices = {"snapshot": snapshot, "boundary": boundary and _path(boundary, folder)}
+    choices["columns"] = columns or None
     choices = {name: value for name, value in choices.items() if value is not None}
     reading = _read(case, format, encoding, folder, choices)
     grid = reading.grid
@@ -76,7 +81,7 @@ def load_grid(
     if reading.solved_mw is not None and not unit_reactance and hvdc == "fixed":
         found += disagreement(grid, reading.solved_mw)
     if coordinates is not None:
-        from simulator.readers.tables import with_coordinates
+        from simulator.readers.tables.coordinates import with_coordinates
 
         grid = with_coordinates(grid, _path(coordinates, folder), encoding)
     notices = tuple(dict.fromkeys((*grid.notices, *found)))
@@ -94,7 +99,8 @@ def _read(
         raise InputError(f"the format {format!r} applies only to the path of a case; remove it")
     # By the names of their classes, since importing any of these packages takes a second or more.
     packages = {kind.__module__.partition(".")[0] for kind in type(case).__mro__}
-    check_choices("pypsa" if "pypsa" in packages else "", choices)
+    has_tables = "networkx" in packages or (isinstance(case, Mapping) and _names_tables(case))
+    check_choices("pypsa" if "pypsa" in packages else "tables" if has_tables else "", choices)
     if isinstance(case, Grid):
         return Reading(case, case.name)
     if "pypsa" in packages:
@@ -106,11 +112,11 @@ def _read(
 
         return from_net(case)
     if "networkx" in packages and hasattr(case, "edges"):
-        from simulator.readers.graph import from_graph
+        from simulator.readers.tables.graph import from_graph
 
-        return from_graph(case)
+        return from_graph(case, **choices)
     if isinstance(case, Mapping):
-        return _read_mapping(case, encoding, folder)
+        return _read_mapping(case, encoding, folder, choices.get("columns"))
     raise InputError(
         f"cannot read a grid from {case!r:.60}; give a case name such as case118, a path, "
         "a PYPOWER dict, or a network of pandapower, PyPSA, pypowsybl or networkx"
@@ -137,7 +143,14 @@ def _read_named(
     return read_path(path, format, encoding, choices)
 
 
-def _read_mapping(case: Mapping[Any, Any], encoding: str | None, folder: Any) -> Reading:
+def _names_tables(case: Mapping[Any, Any]) -> bool:
+    keys = {str(key).strip().lower() for key in case}
+    return bool(keys & {"buses", "lines"}) and not keys & {"kind", "bus"}
+
+
+def _read_mapping(
+    case: Mapping[Any, Any], encoding: str | None, folder: Any, columns: Any
+) -> Reading:
     keys = {str(key).strip().lower(): value for key, value in case.items()}
     if "kind" in keys:
         from simulator.readers.generated import generate
@@ -146,12 +159,12 @@ def _read_mapping(case: Mapping[Any, Any], encoding: str | None, folder: Any) ->
         return Reading(grid, grid.name)
     if "bus" in keys or "basemva" in keys:
         return from_matrices(case, "case", "the PYPOWER case")
-    paths = [keys.get("buses"), keys.get("lines")]
-    if len(case) == 2 and all(isinstance(path, str | os.PathLike) for path in paths):
-        from simulator.readers.tables import read_pair
+    if _names_tables(case):
+        from simulator.readers.tables.sources import read_each
 
-        buses, lines = _path(keys["buses"], folder), _path(keys["lines"], folder)
-        return read_pair(buses, lines, encoding, buses.resolve().parent.name or "grid")
+        for table, source in keys.items():
+            keys[table] = _path(source, folder) if isinstance(source, str | os.PathLike) else source
+        return read_each(keys, encoding, columns)
     raise InputError(
         f"cannot read a grid from the keys {list(case)!r:.80}; give {{buses: PATH, lines: PATH}} "
         "or {kind: NAME, ...}"

@@ -65,7 +65,7 @@ def _put_grid(group: Any, grid: Grid) -> None:
     about = {
         name: getattr(grid, name) for name in ("name", "base_mva", "net_injections", "notices")
     }
-    _put_json(group, "about", about | {"bus_names": grid.buses.name})
+    _put_json(group, "about", about | {"bus_names": grid.buses.name, "aliases": grid.buses.alias})
     for part in _PARTS:
         _put_arrays(group.create_group(part), vars(getattr(grid, part)))
 
@@ -134,6 +134,7 @@ def read_grid(path: Path, system: int) -> Grid:
         about = _get_json(group, "about")
         parts = {part: _get_arrays(group[part]) for part in _PARTS}
         parts["buses"]["name"] = tuple(about.pop("bus_names"))
+        parts["buses"]["alias"] = tuple(about.pop("aliases", ()))
         about["notices"] = tuple(about["notices"])
         return Grid(**about, **{part: kind(**parts[part]) for part, kind in _PARTS.items()})
 

@@ -68,6 +68,7 @@ def rank_lines(
                     "carried": int(carried[number]),
                     "large_cascades": n_large[point, policy],
                 }
+                | here.end_names(number - 1)
             )
     return table
 

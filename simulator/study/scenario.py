@@ -26,7 +26,7 @@ _MISPLACED = {
 
 
 class GridSettings(Options):
-    case: Any = Field(description="A known name, a path, two tables or a generated grid.")
+    case: Any = Field(description="A known name, a path, tables or a generated grid.")
     dispatch: Literal["file", "opf"] = Field(
         default="file", description="`file` or `opf` (least cost)."
     )
@@ -49,6 +49,9 @@ class GridSettings(Options):
     )
     snapshot: int | str | None = Field(
         default=None, description="A PyPSA snapshot's label, or its position from 0."
+    )
+    columns: dict[Any, Any] | None = Field(
+        default=None, description="Your tables' headings with ours, such as `{Peak: load_mw}`."
     )
     boundary: str | None = Field(default=None, description="The boundary set of a CGMES case.")
 

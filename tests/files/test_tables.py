@@ -4,10 +4,14 @@ import openpyxl
 import pytest
 
 from simulator.errors import InputError
-from simulator.files.tables import Layout, read_table
+from simulator.files.headings import Column, Layout
+from simulator.files.tables import read_table
+from simulator.files.units import MW
 from tests.readers.awkward import write
 
-LAYOUT = Layout({"name": (), "load_mw": ()}, [["name"], ["load_mw"]], text=["name"], sheet="loads")
+LAYOUT = Layout(
+    {"name": Column(is_text=True), "load_mw": Column((), MW)}, [["name"], ["load_mw"]], ["loads"]
+)
 
 
 def values(path, encoding=None):
@@ -42,9 +46,9 @@ def test_other_cells_settle_an_ambiguous_number(tmp_path, caplog):
     assert "'1.234' is read as 1234" in caplog.text
 
 
-def test_unread_column_gets_a_notice(tmp_path, caplog):
-    values(write(tmp_path / "a.csv", "name,load_mw,owner\nA,1,us\n"))
-    assert "columns not read: 'owner'" in caplog.text
+def test_unread_column_is_listed(tmp_path):
+    table = read_table(write(tmp_path / "a.csv", "name,load_mw,owner\nA,1,us\n"), LAYOUT)
+    assert table.header.unread == ["owner"]
 
 
 @pytest.mark.parametrize(
@@ -57,7 +61,7 @@ def test_unread_column_gets_a_notice(tmp_path, caplog):
         ('load_mw,name\n1,"A\n2,B\n', "2: a quote is not closed"),
         ("name,load_mw\nA,1\nTotal,1\n", "3: this looks like a row of totals"),
         ("name,load_mw,Load MW\n", "1: 'load_mw' and 'Load MW' both give"),
-        ("name,load_kw\n", "1: found 'name', 'load_kw'; it needs"),
+        ("name,load_hp\n", "1: found 'name', 'load_hp'; it needs"),
         ("", " the table is empty"),
     ],
 )

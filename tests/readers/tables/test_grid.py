@@ -5,7 +5,7 @@ import pytest
 import simulator
 from simulator.errors import InputError
 from simulator.readers.load import load_grid
-from simulator.readers.template import TEMPLATE
+from simulator.readers.tables.template import TEMPLATE
 from tests.readers.awkward import csv_text, flows, tables, write, write_tables
 
 BUSES, LINES = map(csv_text, tables().values())
@@ -30,7 +30,7 @@ def test_lines_may_use_names_in_any_case_beside_numbers(tmp_path):
     buses = "bus,name,load_mw,reference\n10,Old Mill,,yes\n20,Dam,5,\n"
     write_tables(tmp_path, buses=buses, lines="from,to,x\nold  mill,20.0,0.1\n")
     grid = load_grid(tmp_path / "lines.csv")
-    assert grid.line_label(0) == "1 (10-20)"
+    assert grid.line_label(0) == "1 (Old Mill-Dam)"
     assert flows(grid) == pytest.approx([5])
 
 
@@ -43,7 +43,7 @@ def test_lines_may_use_names_in_any_case_beside_numbers(tmp_path):
         ({"lines": LINES.replace("30,31", "30,32")}, "lines.csv:9: to_bus: no bus 32"),
         ({"lines": LINES.replace("0.06,250", "0.06,-5")}, r"lines.csv:2: line 1 \(1-2\): a rating"),
         ({"lines": LINES.replace("rating_mw", "ratng_mw")}, "did you mean 'rating_mw'"),
-        ({"lines": LINES.replace("reactance_pu", "x_ohm")}, "header row with reactance_pu"),
+        ({"lines": LINES.replace("reactance_pu", "x_ohm")}, "add a column base_kv"),
         ({"lines": LINES.partition("\n")[0]}, "has no lines"),
     ],
 )

@@ -1,0 +1,1 @@
+"""A grid as plain tables: in files, a workbook, DataFrames or a networkx graph."""

@@ -1,0 +1,78 @@
+"""The table of buses: who they are, and how the other tables refer to them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Floats, Ints
+from simulator.errors import InputError
+from simulator.files.numbers import to_whole
+from simulator.files.tables import Table
+from simulator.grid.names import BusIndex
+from simulator.readers.matrices import ISOLATED, REFERENCE
+
+UNSTATED, PQ, PV = 0, 1, 2
+_TYPES = {"": UNSTATED, "pq": PQ, "pv": PV, "isolated": ISOLATED}
+_TYPES |= dict.fromkeys(("ref", "reference", "slack", "swing"), REFERENCE)
+_TYPES |= {str(kind): kind for kind in (PQ, PV, REFERENCE, ISOLATED)}
+
+
+class Identity(NamedTuple):
+    numbers: Ints
+    names: tuple[str, ...]
+    """If the table goes by names."""
+    aliases: tuple[str, ...]
+    """If it has names beside its numbers."""
+    finder: BusIndex
+
+
+def identify(buses: Table) -> Identity:
+    column = "bus" if "bus" in buses else "name"
+    labels = buses.text(column, required=True)
+    numbers = [number for label in labels if (number := to_whole(label)) is not None]
+    numbered = len(numbers) == len(labels)
+    first: dict[int | str, int] = {}
+    for row, label in enumerate(labels):
+        if (above := first.setdefault(numbers[row] if numbered else label, row)) != row:
+            raise buses.error(
+                row,
+                column,
+                f"{label!r} is already on line {buses.rows[above]}; give each bus one row, and "
+                "list several generators at a bus in a table 'generators'",
+            )
+    # A name that could be taken for a number is no use in finding a bus.
+    beside = buses.text("name") if column == "bus" else []
+    aliases = tuple(name if to_whole(name) is None else "" for name in beside)
+    aliases = aliases if any(aliases) else ()
+    if not numbered:
+        count = np.arange(1, len(labels) + 1)
+        return Identity(count, tuple(labels), aliases, BusIndex([], labels, aliases))
+    return Identity(np.array(numbers, np.int64), (), aliases, BusIndex(numbers, (), aliases))
+
+
+def find_buses(table: Table, column: str, finder: BusIndex) -> Ints:
+    found = np.zeros(len(table), np.int64)
+    for row, label in enumerate(table.text(column, required=True)):
+        try:
+            found[row] = finder.find(label)
+        except InputError as error:
+            raise table.error(row, column, error.message) from None
+    return found
+
+
+def bus_types(buses: Table) -> Ints:
+    """MATPOWER's type of each bus. A column of some other kind of type is left unread."""
+    words = [str(to_whole(cell) or cell.lower()) for cell in buses.text("bus_type")]
+    types = np.array([_TYPES.get(word, -1) for word in words], np.int64)
+    in_words = any(word.isalpha() for word in words)
+    if (types < 0).any() or (types.any() and not in_words and REFERENCE not in types):
+        buses.leave_unread("bus_type")
+        return np.full(len(buses), UNSTATED)
+    return types
+
+
+def coordinates(table: Table) -> Floats | None:
+    xy = np.column_stack([table.numbers(axis, np.nan) for axis in "xy"])
+    for row in np.flatnonzero(np.isnan(xy).sum(axis=1) == 1)[:1].tolist():
+        raise InputError(f"{table.place(row)}: only one coordinate; give both x and y, or neither")
+    return None if np.isnan(xy).all() else xy

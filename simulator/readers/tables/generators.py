@@ -1,0 +1,99 @@
+"""A grid's generators: one at a bus from the table of buses, and any number from their own."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array, Bools, Floats, Ints, sum_by
+from simulator.errors import InputError
+from simulator.files.tables import Table
+from simulator.grid.model import Generators
+from simulator.grid.names import BusIndex
+from simulator.readers.tables.buses import find_buses
+
+
+class Part(NamedTuple):
+    """Some rows of a table, each a generator."""
+
+    table: Table
+    rows: Ints
+    bus: Ints
+    makes_power: bool = True
+
+
+class GeneratorRows:
+    """Those of the buses come first, so that a further table renumbers none."""
+
+    def __init__(
+        self, buses: Table, listed: Table | None, finder: BusIndex, reference: Bools
+    ) -> None:
+        self._buses = buses
+        self.notices: list[str] = []
+        output = buses.numbers("generation_mw", 0.0)
+        has_one = (output != 0) | (buses.numbers("max_mw", 0.0, unlimited=True) > 0)
+        own = self._listed(listed, finder, has_one, output) if listed is not None else []
+        at = np.flatnonzero(has_one if own else has_one | reference)
+        self.parts = [Part(buses, at, at), *own]
+        condensers = np.setdiff1d(_with_reactive_power(buses), self.bus)
+        self.parts.append(Part(buses, condensers, condensers, makes_power=False))
+
+    def _listed(self, table: Table, finder: BusIndex, has_one: Bools, output: Floats) -> list[Part]:
+        at = find_buses(table, "bus" if "bus" in table else "bus_name", finder)
+        if not len(twice := np.flatnonzero(has_one[at])):
+            return [Part(table, np.arange(len(table)), at)] if len(table) else []
+        running_mw = table.numbers("generation_mw", 0.0) * table.flags("in_service", True)
+        if output.any() and np.allclose(sum_by(at, running_mw, len(output)), output):
+            self.notices.append(
+                f"{table.source} is not read, since the buses give the same outputs; remove their "
+                "generation_mw and max_mw to have each generator apart"
+            )
+            return []
+        raise InputError(
+            f"{table.place(twice[0])}: this bus has a generator at "
+            f"{self._buses.place(at[twice[0]])} too, so its output may count twice; give a bus's "
+            "generators in one of the two tables"
+        )
+
+    @property
+    def bus(self) -> Ints:
+        return np.concatenate([part.bus for part in self.parts])
+
+    def gather(self, read: Callable[[Table], Array]) -> Array:
+        """A column that ``read`` takes from a whole table, for each generator."""
+        return np.concatenate([read(part.table)[part.rows] for part in self.parts])
+
+    def numbers(self, column: str, blank: float, unlimited: bool = False) -> Floats:
+        return self.gather(lambda table: table.numbers(column, blank, unlimited))
+
+    def place(self, generator: int) -> str:
+        return [part.table.place(row) for part in self.parts for row in part.rows][generator]
+
+    def generators(self) -> Generators:
+        output, least = self.numbers("generation_mw", 0.0), self.numbers("min_mw", np.nan)
+        least = np.where(np.isnan(least), np.minimum(output, 0), least)
+        makes_power = np.concatenate([np.full(len(p.rows), p.makes_power) for p in self.parts])
+        most = np.where(makes_power, self.numbers("max_mw", np.inf, unlimited=True), 0.0)
+        in_service = self.gather(
+            lambda table: table.flags("in_service", True) | (table is self._buses)
+        )
+        price, cost = self.numbers("cost_per_mwh", np.nan), None
+        if not np.isnan(price).all():
+            for unit in np.flatnonzero(np.isnan(price) & (most != 0))[:1].tolist():
+                raise InputError(
+                    f"{self.place(unit)}: cost_per_mwh: empty; give every generator a cost, or none"
+                )
+            cost = np.tile([2.0, 0, 0, 2, 0, 0], (len(price), 1))
+            cost[:, 4] = np.nan_to_num(price)
+        return Generators(self.bus, output, least, most, in_service, cost)
+
+
+def _with_reactive_power(buses: Table) -> Ints:
+    """The buses that have a reactive output or limit. Bad cells are the AC data's to report."""
+    found = np.zeros(len(buses), np.bool_)
+    for column in ("generation_mvar", "max_mvar", "min_mvar"):
+        try:
+            found |= buses.numbers(column, 0.0, unlimited=True) != 0
+        except InputError:
+            continue
+    return np.flatnonzero(found)

@@ -1,0 +1,97 @@
+"""From the tables of buses, lines and generators to a Grid."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from simulator.errors import InputError, some
+from simulator.files.numbers import to_whole
+from simulator.files.tables import Table
+from simulator.grid.model import Buses, Grid
+from simulator.readers.matrices import ISOLATED, REFERENCE
+from simulator.readers.reading import Reading
+from simulator.readers.tables.ac import with_ac
+from simulator.readers.tables.buses import bus_types, coordinates, identify
+from simulator.readers.tables.generators import GeneratorRows
+from simulator.readers.tables.layouts import BASE_MVA
+from simulator.readers.tables.lines import LineTable
+from simulator.readers.validate import check_counts
+
+
+def from_tables(
+    name: str,
+    buses: Table,
+    lines: Table,
+    generators: Table | None = None,
+    notices: Sequence[str] = (),
+) -> Reading:
+    check_counts(buses.source, len(buses))
+    check_counts(lines.source, 1, len(lines))
+    identity, types = identify(buses), bus_types(buses)
+    reference = buses.flags("reference", False) if "reference" in buses else types == REFERENCE
+    units = GeneratorRows(buses, generators, identity.finder, reference)
+    reference[units.bus[units.gather(lambda table: table.flags("reference", False))]] = True
+    line_table = LineTable(lines, buses, identity.finder)
+    grid = Grid(
+        name,
+        BASE_MVA,
+        Buses(
+            identity.numbers,
+            buses.flags("in_service", True) & (types != ISOLATED),
+            reference,
+            buses.numbers("load_mw", 0.0) + buses.numbers("shunt_mw", 0.0),
+            identity.names,
+            coordinates(buses),
+            identity.aliases,
+        ),
+        line_table.lines(),
+        units.generators(),
+    )
+    _refuse_remarks(buses, grid)
+    grid = with_ac(grid, buses, line_table, units, types)
+    tables = {"buses": buses, "lines": lines}
+    if generators is not None and not units.notices:
+        tables["generators"] = generators
+    said = (*notices, *units.notices, *_about(tables, len(units.parts[0].rows)))
+
+    def place(table: str, row: int) -> str:
+        return {"bus": buses.place, "branch": lines.place}.get(table, units.place)(row)
+
+    return Reading(replace(grid, notices=said), buses.source, place)
+
+
+def _about(tables: dict[str, Table], generators_at_buses: int) -> list[str]:
+    """One notice for all unread columns, and one for labels that are not our numbers."""
+    notices = []
+    unread = [
+        f"{some([repr(cell[:30]) for cell in table.header.unread], 4)} in {name}"
+        for name, table in tables.items()
+        if table.header.unread
+    ]
+    if unread:
+        notices.append(f"columns not read: {'; '.join(unread)}; map any that matter with 'columns'")
+    for name, column, first in (
+        ("lines", "line", 1),
+        ("generators", "generator", 1 + generators_at_buses),
+    ):
+        cells = tables[name].text(column) if name in tables else []
+        if any(cell and to_whole(cell) != row for row, cell in enumerate(cells, first)):
+            heading = tables[name].header.heading(column)
+            notices.append(
+                f"{name} are numbered by their row, from {first}, and not by the column {heading!r}"
+            )
+    return notices
+
+
+def _refuse_remarks(buses: Table, grid: Grid) -> None:
+    """A remark under the table would pass for the name of a bus."""
+    if not grid.buses.name:
+        return
+    used = np.r_[grid.lines.from_bus, grid.lines.to_bus, grid.generators.bus]
+    for row in np.setdiff1d(np.arange(len(buses)), used).tolist():
+        if sum(bool(cells[row]) for cells in buses.cells.values()) == 1:
+            raise InputError(
+                f"{buses.place(row)}: {grid.buses.name[row][:40]!r} has no values and no line; "
+                "remove the row or, if it is a bus, give it a load_mw of 0"
+            )
