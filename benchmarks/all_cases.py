@@ -1,4 +1,4 @@
-"""Load every known case, hold its DC flows against MATPOWER's, and run one cascade on it.
+"""Load every known case, check its demand and its DC flows, and run one cascade on it.
 
     python benchmarks/all_cases.py [--max-buses N]
 
@@ -17,10 +17,17 @@ import numpy as np
 
 import simulator
 from simulator.errors import InputError, log
-from simulator.flow.dispatch import operating_point
+from simulator.flow.dispatch import operating_point, running_generators
+from simulator.grid.model import Grid
 from simulator.readers.cases import INSTALL, known_cases
 
-REFERENCE = Path(__file__).parents[1] / "tests" / "grid" / "matpower_dc_flows.csv"
+REFERENCE = Path(__file__).parents[1] / "tests" / "readers" / "matpower_dc_flows.csv"
+
+
+def files_demand_mw(grid: Grid) -> float:
+    """The file's load, plus what its generators draw."""
+    drawn = -grid.generators.output_mw[running_generators(grid)]
+    return float(np.maximum(np.r_[grid.buses.load_mw[grid.buses.in_service], drawn], 0).sum())
 
 
 def check(name: str, expected: dict[str, str] | None) -> tuple[bool, str]:
@@ -32,7 +39,8 @@ def check(name: str, expected: dict[str, str] | None) -> tuple[bool, str]:
     outage = [int(flow.argmax()) + 1]
     result = simulator.simulate(grid, outage=outage, dispatch="file", capacity=capacity)
     said += f", yield {result.yield_:.4f}"
-    sound = 0 <= result.yield_ <= 1 + 1e-9
+    demand, expected_demand = operating_point(grid).demand_mw.sum(), files_demand_mw(grid)
+    sound = abs(demand - expected_demand) < 1e-6 and -1e-6 <= result.lost_mw <= demand + 1e-6
     if expected:
         ours = grid.n_buses, grid.n_lines, flow.sum(), flow.max()
         theirs = [float(value) for value in list(expected.values())[1:]]

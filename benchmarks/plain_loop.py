@@ -19,13 +19,15 @@ class PlainLoop:
             raise ValueError("the plain loop knows no HVDC links")
         self.network, self.point = system.grid.network, system.point
         self.capacity, self.timed = np.maximum(system.capacity_mw, 1e-6), timed
+        self.taken = self.point.demand_mw + self.point.absorbed_mw
+        self.customers = self.point.demand_mw / np.where(self.taken > 0, self.taken, 1)
         self.level = system.capacity_mw * (1 + 1e-6) + 1e-6
 
     def cascade(self, outage: Ints) -> float:
         """The yield after these lines fail."""
         network, n = self.network, self.network.n_buses
         closed, heat = network.closed.copy(), np.zeros(network.n_lines if self.timed else 0)
-        supply, demand = self.point.supply_mw.copy(), self.point.demand_mw.copy()
+        supply, demand = self.point.supply_mw.copy(), self.taken.copy()
         while len(outage):
             closed[outage] = False
             lines = np.flatnonzero(closed)
@@ -47,7 +49,7 @@ class PlainLoop:
             outage = lines[over]
             if self.timed and len(outage):
                 outage = first_due(heat, outage, flow[over] / self.capacity[outage] - 1)
-        return float(demand.sum() / self.point.demand_mw.sum())
+        return float(demand @ self.customers / self.point.demand_mw.sum())
 
     def flows(self, lines: Ints, free: Bools, supply: Floats, demand: Floats) -> Floats:
         """The flows on the energized ``lines``; buses that are not ``free`` are references."""

@@ -6,6 +6,7 @@ from pathlib import Path
 from simulator.cascade.relays import RELAYS
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.uncertainty import Uncertainty
+from simulator.flow.dispatch_rules import DISPATCHES
 from simulator.model.balancing import BALANCINGS
 from simulator.model.capacity import CAPACITIES
 from simulator.outages import OUTAGES
@@ -21,6 +22,7 @@ SECTIONS: dict[str, type[Options] | Family] = {
     "Top level": Scenario,
     "grid": GridSettings,
     "grid.case, generated": GENERATED,
+    "grid.dispatch": DISPATCHES,
     "grid.capacity": CAPACITIES,
     "cascade": CascadeSettings,
     "cascade.balancing": BALANCINGS,

@@ -20,6 +20,7 @@ _HOMES = {
     "Policy": "cascade.policy",
     "Open": "cascade.policy",
     "Redispatch": "cascade.policy",
+    "SetOutputs": "cascade.policy",
     "Outage": "cascade.events",
     "Outages": "outages.base",
 }

@@ -18,6 +18,11 @@ def sum_by(group: Ints, values: Array, size: int = 0) -> Floats:
     return np.bincount(group, values, size).astype(float, copy=False)
 
 
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """``top / bottom``, and 0 where ``bottom`` is not positive."""
+    return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)
+
+
 def numbered(label: Ints) -> Ints:
     """The same groups, numbered from 0 by their first member."""
     _, first, inverse = np.unique(label, return_index=True, return_inverse=True)

@@ -81,6 +81,10 @@ def some(items: Sequence[object], most: int = 5) -> str:
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * (count != 1)
+
+
 def notice(message: str) -> None:
     """Tell the user of a choice made for them. Goes to standard error through ``logging``."""
     log.warning("%s", message)

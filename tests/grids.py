@@ -1,5 +1,7 @@
 """Small grids for tests: written by hand, or seeded and awkward."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from simulator.grid.model import Buses, Generators, Grid, Lines, Links
@@ -65,3 +67,24 @@ def random_grid(seed, *, buses=30, islands=1, negative=True, shifters=True, link
     lines = [(a + 1, b + 1, x[i], rng.uniform(50, 250)) for i, (a, b) in enumerate(ends)]
     dc = [(*(rng.choice(buses, 2, replace=False) + 1), 12.0, 11.5) for _ in range(links)]
     return make_grid(lines, load, output, links=dc, shift_deg=shift)
+
+
+def stressed_grid(seed, buses):
+    """A random grid with HVDC, and with units that idle, draw power, or keep a minimum output.
+
+    One in three has so much generation that its reference bus must absorb some.
+    """
+    rng = np.random.default_rng([seed, 1])
+    grid = random_grid(seed, buses=buses, islands=1 + seed % 2, links=seed % 4)
+    units, load = grid.generators, grid.buses.load_mw.copy()
+    load[rng.integers(buses)] = -4.0
+    output = np.r_[units.output_mw * (1.6 if seed % 3 == 0 else 1), 0.0, -6.0]
+    size = np.r_[output[:-2] * rng.uniform(1, 1.3, len(units.bus)), 60.0, 0.0]
+    generators = Generators(
+        np.r_[units.bus, rng.choice(buses, 2)],
+        output,
+        np.minimum(output, output * rng.choice([0, 0.5], len(output))),
+        size,
+        np.ones(len(output), bool),
+    )
+    return replace(grid, buses=replace(grid.buses, load_mw=load), generators=generators)

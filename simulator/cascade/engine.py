@@ -16,9 +16,9 @@ from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.uncertainty import Uncertainty, follow_demand
 from simulator.cascade.view import CascadeView
 from simulator.errors import InputError, describe_error, under
-from simulator.model.balancing import Units
 from simulator.model.capacity import trip_level_mw
 from simulator.model.system import System
+from simulator.model.units import Units
 from simulator.solvers.interface import NO_LINES, Model, Solver, State
 
 _SOLVERS = {
@@ -36,7 +36,13 @@ def build_solver(system: System, settings: CascadeSettings) -> Solver:
     level = trip_level_mw(system.capacity_mw, settings.relay.tolerance)
     unit_on = np.ones(len(units.bus), np.bool_)
     start = State(
-        network.closed, point.supply_mw, point.demand_mw, units.start_mw, unit_on, point.link_on
+        network.closed,
+        point.supply_mw,
+        point.demand_mw,
+        point.absorbed_mw,
+        units.start_mw,
+        unit_on,
+        point.link_on,
     )
     module, name = _SOLVERS[settings.solver]
     kind = getattr(import_module(f"simulator.solvers.{module}"), name)
@@ -82,6 +88,16 @@ class Engine:
         return engine
 
     @property
+    def prevents(self) -> bool:
+        """Whether the policy changes anything before the outage."""
+        return self._prevention is not None
+
+    @property
+    def notes(self) -> list[str]:
+        """The policy's remarks on the last cascade."""
+        return list(self._cascade.notes)
+
+    @property
     def switched_before(self) -> Ints:
         """The lines that the policy opens before any outage."""
         return NO_LINES if self._prevention is None else self._prevention.lines
@@ -115,7 +131,8 @@ class Engine:
         self.view = CascadeView(cascade)
         if self.policy is not None and self.policy.responds:
             cascade.respond = partial(self.policy.respond, self.view)
-            cascade.delay_s = self.policy.delay_s
+            cascade.dropped = partial(self.policy.dropped, self.view)
+            cascade.delay_s, cascade.drop_stale = self.policy.delay_s, self.policy.drop_stale
 
     def __getstate__(self) -> dict[str, Any]:
         return {

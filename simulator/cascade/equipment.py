@@ -28,6 +28,7 @@ def lose_equipment(solver: Solver, outage: Outage, lines: Ints) -> tuple[Ints, f
     )
     cut[buses] = state.demand_mw[buses]
     state.demand_mw = state.demand_mw - cut
+    state.absorbed_mw[buses] = 0.0
 
     state.unit_on[lost], state.unit_mw[lost] = False, 0.0
     hit = units.bus[lost]

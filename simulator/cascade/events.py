@@ -72,6 +72,10 @@ class Outcome(NamedTuple):
     lost_overload_mw: float
     lost_hidden_mw: float
     lost_policy_mw: float
+    overloads_left: int
+    """The lines that were overloaded when the horizon ended it."""
+    policy_drew: bool
+    """Whether the policy drew random numbers."""
 
 
 def checked(given: Ints | Sequence[int], size: int, noun: str) -> list[int]:

@@ -34,14 +34,28 @@ class Redispatch:
     """Set each bus's supply and demand; the islands are then balanced as after any change.
 
     During a cascade both can only fall, because what is lost never returns: a value above the
-    present one leaves that bus as it is. Before the cascade, supply may also rise.
+    present one leaves that bus as it is. Before the cascade, supply may also rise. The units at
+    a bus share its change within their limits.
     """
 
     supply_mw: Floats
     demand_mw: Floats
+    absorbed_mw: Floats | None = None
+    """What a reference bus absorbs. By default it falls as its island's demand does."""
 
 
-Action = Open | Redispatch
+@dataclass(frozen=True, eq=False)
+class SetOutputs:
+    """Set each generator, up or down, within its limits. NaN leaves one as it is.
+
+    It takes effect after any :class:`Redispatch` of the same order. Generators that have failed
+    or that draw power stay as they are.
+    """
+
+    output_mw: Floats
+
+
+Action = Open | Redispatch | SetOutputs
 
 
 class View(Protocol):
@@ -59,8 +73,16 @@ class View(Protocol):
         """Infinite for an unlimited line. It can be 0 under ``safety_factor``."""
 
     @property
+    def tolerance(self) -> float:
+        """The relay's: a line is overloaded above ``capacity * (1 + tolerance) + 1e-6`` MW."""
+
+    @property
     def generator_mw(self) -> Floats:
         """Each generator's output in the base dispatch."""
+
+    @property
+    def output_mw(self) -> Floats:
+        """What each generator supplies now."""
 
     @property
     def flow_mw(self) -> Floats: ...
@@ -80,8 +102,12 @@ class View(Protocol):
     def demand_mw(self) -> Floats: ...
 
     @property
+    def absorbed_mw(self) -> Floats:
+        """A surplus that the base dispatch leaves at a bus. It is no customer's demand."""
+
+    @property
     def injection_mw(self) -> Floats:
-        """Supply less demand, plus what HVDC links bring."""
+        """Supply, less demand and what is absorbed, plus what HVDC links bring."""
 
     @property
     def island(self) -> Ints:
@@ -107,7 +133,10 @@ class View(Protocol):
 
     @property
     def rng(self) -> np.random.Generator:
-        """The policy's own random stream for this trial."""
+        """The policy's own random stream for this trial. A study that uses it has no exact mean."""
+
+    def note(self, text: str) -> None:
+        """Record a remark with this run. The summary counts the runs that have it."""
 
     def simulate(self, actions: Sequence[Action] = ()) -> Outcome:
         """How the cascade would end if the policy took ``actions`` now and none later.
@@ -115,6 +144,9 @@ class View(Protocol):
         It runs on a copy and honours the policy's delay. It sees neither outages still to come
         nor the trial's random draws: random relays draw from another stream.
         """
+
+
+DROP_STALE = "Drop a delayed order if none of the overloads that it answered is left when it lands."
 
 
 class Policy(Options):
@@ -128,14 +160,18 @@ class Policy(Options):
         default=None, min_length=1, description="Name in results; default: the kind."
     )
     delay_s: float = Field(default=0.0, ge=0, description="Seconds from a decision to its effect.")
+    drop_stale: bool = Field(default=False, description=DROP_STALE)
 
     def prepare(self, view: View) -> Sequence[Action]:
         """Called once for each setting, on the intact grid. Returns the preventive actions."""
         return ()
 
     def respond(self, view: View) -> Sequence[Action]:
-        """Called after every reflow, unless earlier actions are still waiting out their delay."""
+        """Called after every reflow, and when an order lands; not while one is waiting."""
         return ()
+
+    def dropped(self, view: View) -> None:
+        """Called when an order is dropped as stale, before the policy is asked again."""
 
     @property
     def responds(self) -> bool:

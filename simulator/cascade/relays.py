@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from simulator.arrays import Floats, Ints
 from simulator.errors import InputError
 from simulator.jit import kernel
-from simulator.model.capacity import loading
+from simulator.model.capacity import ROUNDING, loading
 from simulator.plugins import Family, Options
 
 if TYPE_CHECKING:
@@ -19,10 +19,15 @@ if TYPE_CHECKING:
 
 class Relay(Options):
     tolerance: float = Field(
-        default=1e-6,
+        default=ROUNDING,
         ge=0,
         description="A line is overloaded above `capacity * (1 + tolerance) + 1e-6 MW`.",
     )
+
+    keeps_time: ClassVar[bool] = True
+    """Whether time passes between its trips, so that a delayed policy can be in time."""
+    is_random: ClassVar[bool] = True
+    """Whether it draws random numbers. A study that does has no exact mean."""
 
     @abstractmethod
     def decide(self, cascade: "Cascade") -> tuple[float, Ints]:
@@ -35,6 +40,8 @@ class Relay(Options):
 class Instant(Relay):
     """Every overloaded line fails in the next round. No time passes."""
 
+    keeps_time = is_random = False
+
     def decide(self, cascade: "Cascade") -> tuple[float, Ints]:
         return 0, cascade.solver.overloaded
 
@@ -44,6 +51,8 @@ class Probabilistic(Relay):
 
     Each line draws its trip point once in a trial, so a round elsewhere gives it no new chance.
     """
+
+    keeps_time = False
 
     lower: float = Field(default=1.0, gt=0, description="The loading up to which no line trips.")
     upper: float = Field(default=1.5, gt=0, description="The loading from which every line trips.")
@@ -68,6 +77,8 @@ class Probabilistic(Relay):
 
 class InverseTime(Relay):
     """A line accumulates `loading - 1` over time and trips at a threshold."""
+
+    is_random = False
 
     trip_s: float = Field(
         default=15.0, gt=0, description="Seconds to trip from cold at `overload`."

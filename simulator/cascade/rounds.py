@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from simpy import Environment, Timeout
 
-from simulator.arrays import Floats, Ints, sum_by
+from simulator.arrays import Floats, Ints
+from simulator.cascade.actions import redispatch
 from simulator.cascade.equipment import lose_equipment
 from simulator.cascade.events import Cause, Outage, Outcome, Step, positions
-from simulator.cascade.policy import Action, Open, Redispatch
+from simulator.cascade.policy import Action, Open
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.standby import lines_to_reclose
 from simulator.model.stream_kernels import purpose, uniforms
@@ -29,7 +30,9 @@ class Cascade:
         self.solver, self.settings, self.seed = solver, settings, seed
         self.respond: Callable[[], Sequence[Action]] | None = None
         self.observe: Callable[[], None] | None = None
-        self.delay_s = 0.0
+        self.dropped: Callable[[], None] | None = None
+        self.delay_s, self.drop_stale = 0.0, False
+        self._horizon_s = settings.horizon_s or np.inf
         self.stream = ""
         """Prefix of every random stream's purpose. A lookahead has its own."""
         self._decide, self._hidden_failure = settings.relay.decide, settings.hidden_failure
@@ -54,7 +57,9 @@ class Cascade:
         self.memory: dict[str, Any] = {}
         self.rng: np.random.Generator | None = None
         self._due: Any = None
-        self._waiting = self._ended = False
+        self.notes: dict[str, None] = {}
+        self._idle_at = -1
+        self._waiting = self._ended = self._cut_short = False
 
     def finish(self, overloaded_before: bool = False) -> Outcome:
         """Run until no relay, policy or outage has an event pending."""
@@ -69,8 +74,13 @@ class Cascade:
             self.switched_lines,
             islands,
             overloaded_before,
-            self.steps[-1][0] if self.steps else 0.0,
-            *self.lost_mw,
+            self._horizon_s if self._cut_short else self.steps[-1][0] if self.steps else 0.0,
+            self.lost_mw[0],
+            self.lost_mw[1],
+            self.lost_mw[2],
+            self.lost_mw[3],
+            len(self.solver.overloaded) * self._cut_short,
+            self.rng is not None,
         )
 
     def uniforms(self, name: str, lines: Ints) -> Floats:
@@ -80,7 +90,8 @@ class Cascade:
     def schedule(self, outage: Outage, time_s: float = 0) -> None:
         Timeout(self.env, time_s, outage).callbacks.append(self._on_outage)
         for later_s, later in outage.later:
-            self.schedule(later, later_s)
+            if later_s <= self._horizon_s:
+                self.schedule(later, later_s)
 
     def _on_outage(self, event: Any) -> None:
         outage, solver = event.value, self.solver
@@ -101,10 +112,13 @@ class Cascade:
                 pass
         delay_s, lines = self._decide(self)
         hidden = self._hidden_failures() if self._hidden_failure else NO_LINES
+        if not len(hidden):
+            self.just_failed = NO_LINES
+        self._cut_short = not len(hidden) and self.env.now + delay_s > self._horizon_s
         if len(hidden):
             lines = NO_LINES if delay_s else lines
             delay_s, hidden = 0, np.setdiff1d(hidden, lines)
-        elif not len(lines):
+        elif not len(lines) or self._cut_short:
             self._due = None
             return
         self._due = due = Timeout(self.env, delay_s, (lines, hidden))
@@ -175,18 +189,32 @@ class Cascade:
         if not self.delay_s:
             return self.apply(actions)
         self._waiting = True
-        Timeout(self.env, self.delay_s, actions).callbacks.append(self._on_actions)
+        if self.env.now + self.delay_s <= self._horizon_s:
+            order = actions, self.solver.overloaded.copy()
+            Timeout(self.env, self.delay_s, order).callbacks.append(self._on_actions)
         return False
 
     def _on_actions(self, event: Any) -> None:
+        actions, answered = event.value
         self._waiting = False
-        if self.apply(event.value):
+        if (
+            self.drop_stale
+            and len(answered)
+            and not np.isin(answered, self.solver.overloaded).any()
+        ):
+            if self.dropped is not None:
+                self.dropped()
+        elif self.apply(actions):
             self.review()
+            return
+        # After two orders in a row that change nothing, the policy waits for the grid to change.
+        again, self._idle_at = self._idle_at != len(self.steps), len(self.steps)
+        if again and self.respond is not None and (actions := self.respond()):
+            self.order(actions)
 
     def apply(self, actions: Sequence[Action], preventive: bool = False) -> bool:
         """Apply the actions together. Whether they changed anything."""
-        solver = self.solver
-        lines, cut_mw, injected = NO_LINES, 0.0, False
+        solver, lines = self.solver, NO_LINES
         for action in actions:
             if isinstance(action, Open):
                 opening = positions(action.lines, self._n_lines, "line")
@@ -194,10 +222,8 @@ class Cascade:
                 lines = np.union1d(lines, opening)
                 if action.reclose:
                     self.standby |= set(opening.tolist()) - self.reclosed
-            elif not isinstance(action, Redispatch):
-                raise TypeError(f"a policy returns a list of Open and Redispatch, not {action!r}")
-            elif (cut := self._redispatch(action, preventive)) is not None:
-                cut_mw, injected = cut_mw + cut, True
+        cut = redispatch(solver, actions, preventive)
+        cut_mw, injected = cut or 0.0, cut is not None
         if not (len(lines) or injected):
             return False
         self.held |= set(lines.tolist())
@@ -208,22 +234,3 @@ class Cascade:
             apart = island[network.tail] != island[network.head]
             self.standby = frozenset(line for line in self.standby if not apart[line])
         return True
-
-    def _redispatch(self, action: Redispatch, preventive: bool) -> float | None:
-        """The demand that the action cuts, or None if it changes nothing."""
-        state, units = self.solver.state(), self.solver.model.units
-        supply, demand = np.asarray(action.supply_mw, float), np.asarray(action.demand_mw, float)
-        for values in (supply, demand):
-            if values.shape != state.supply_mw.shape or not (values >= 0).all():
-                raise ValueError("Redispatch needs a supply and a demand of 0 or more for each bus")
-        ceiling = state.supply_mw
-        if preventive:
-            ceiling = sum_by(units.bus, units.max_mw, len(ceiling))
-        supply, demand = np.minimum(supply, ceiling), np.minimum(demand, state.demand_mw)
-        if np.array_equal(supply, state.supply_mw) and np.array_equal(demand, state.demand_mw):
-            return None
-        cut_mw = float((state.demand_mw - demand).sum())
-        state.unit_mw = units.follow(state.unit_mw, supply)
-        state.supply_mw, state.demand_mw = supply, demand
-        self.solver.inject(state)
-        return cut_mw

@@ -4,7 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from simulator.cascade.relays import RELAYS, Instant, Probabilistic, Relay
+from simulator.cascade.events import Outage
+from simulator.cascade.relays import RELAYS, Instant, Relay
+from simulator.errors import notice
 from simulator.model.balancing import BALANCINGS, Balancing, Scale
 from simulator.plugins import Options
 
@@ -17,6 +19,9 @@ class CascadeSettings(Options):
         ge=0,
         le=1,
         description="Chance that a line trips when one that shares a bus with it fails.",
+    )
+    horizon_s: float | None = Field(
+        default=None, gt=0, description="End each cascade after this many seconds."
     )
     solver: Literal["fast", "direct", "pseudoinverse"] = Field(
         default="fast",
@@ -31,4 +36,23 @@ class CascadeSettings(Options):
 
     @property
     def is_random(self) -> bool:
-        return 0 < self.hidden_failure < 1 or isinstance(self.relay, Probabilistic)
+        return 0 < self.hidden_failure < 1 or self.relay.is_random
+
+    def warn_of_delay(self, policy: str, delay_s: float) -> None:
+        if delay_s and not self.relay.keeps_time:
+            notice(
+                f"the policy {policy} has a delay_s, but under the relay "
+                f"{RELAYS.kind_of(self.relay)} no time passes, so it acts only when the cascade "
+                "is over; a delay needs relay: inverse_time"
+            )
+
+    def warn_of_late(self, outage: Outage) -> bool:
+        """Whether a part of the outage lies beyond the horizon, which a notice then says."""
+        last_s = max((time_s for time_s, _ in outage.later), default=0.0)
+        if self.horizon_s is None or last_s <= self.horizon_s:
+            return False
+        notice(
+            f"an outage at {last_s:g} s lies beyond cascade.horizon_s, {self.horizon_s:g} s, and "
+            "never happens; raise the horizon"
+        )
+        return True

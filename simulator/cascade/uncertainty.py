@@ -4,8 +4,9 @@ import numpy as np
 from pydantic import Field
 
 from simulator.arrays import Floats, Ints, sum_by
-from simulator.model.balancing import Units, share_out
+from simulator.flow.sharing import move_units
 from simulator.model.stream_kernels import generator
+from simulator.model.units import Units
 from simulator.plugins import Options
 from simulator.solvers.interface import State
 
@@ -43,13 +44,7 @@ def follow_demand(state: State, factors: Floats, island: Ints, units: Units) -> 
     island = island + 1
     rise = sum_by(island, state.demand_mw * (factors - 1))
     state.demand_mw = state.demand_mw * factors
-    group = island[units.bus]
-    rising = rise[group] > 0
-    need = np.abs(rise)
-    movable = state.unit_mw * (units.max_mw > units.min_mw)
-    for share in (movable, np.clip(units.max_mw - state.unit_mw, 0, 1e12)):
-        room = np.where(rising, units.max_mw - state.unit_mw, state.unit_mw)
-        taken = share_out(need, group, room, share)
-        state.unit_mw = state.unit_mw + np.where(rising, taken, -taken)
-        need = np.maximum(need - sum_by(group, taken, len(need)), 0)
+    movable = units.max_mw > units.min_mw
+    low, high = (np.where(movable, limit, state.unit_mw) for limit in (0.0, units.max_mw))
+    state.unit_mw = move_units(rise, island[units.bus], state.unit_mw, low, high)[0]
     state.supply_mw = sum_by(units.bus, state.unit_mw, len(island))

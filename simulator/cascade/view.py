@@ -11,7 +11,7 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.cascade.events import Outcome
 from simulator.cascade.policy import Action
 from simulator.cascade.rounds import Cascade
-from simulator.flow.dispatch import link_injection
+from simulator.flow.links import link_injection
 from simulator.grid.model import Grid
 from simulator.grid.network import Network
 from simulator.model.capacity import loading
@@ -42,6 +42,21 @@ class CascadeView:
         return self._solver.model.system.point.generator_mw
 
     @property
+    def tolerance(self) -> float:
+        return self._cascade.settings.relay.tolerance
+
+    @property
+    def output_mw(self) -> Floats:
+        return self._solver.state().unit_mw[: len(self.generator_mw)]
+
+    @property
+    def absorbed_mw(self) -> Floats:
+        return self._solver.state().absorbed_mw
+
+    def note(self, text: str) -> None:
+        self._cascade.notes[str(text)] = None
+
+    @property
     def flow_mw(self) -> Floats:
         return self._solver.flow_mw()
 
@@ -64,7 +79,8 @@ class CascadeView:
     @property
     def injection_mw(self) -> Floats:
         state = self._solver.state()
-        return state.supply_mw - state.demand_mw + link_injection(self.grid, state.link_on)
+        taken = state.demand_mw + state.absorbed_mw
+        return state.supply_mw - taken + link_injection(self.grid, state.link_on)
 
     @property
     def island(self) -> Ints:
@@ -105,7 +121,7 @@ class CascadeView:
             self._copy = Cascade(real.solver.twin(), real.settings, real.seed)
             self._copy.stream = "lookahead "
         trial = self._copy
-        trial.delay_s = real.delay_s
+        trial.delay_s, trial.drop_stale = real.delay_s, real.drop_stale
         trial.begin(real.trial, real.demand_mw, real.env.now)
         trial.solver.copy_from(real.solver)
         for name in _CARRIED_OVER:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from simulator.cli import options
-from simulator.cli.options import Dispatch, Format, Hvdc
+from simulator.cli.options import Format, Hvdc
 from simulator.cli.output import show
 
 
@@ -17,7 +17,7 @@ def command(
     ] = None,
     k: Annotated[int | None, typer.Option("--k", "-k", help="Lines to remove; default: 1.")] = None,
     policy: Annotated[str, typer.Option(help="The policy that defends the grid.")] = "none",
-    dispatch: options.DispatchOption = Dispatch.file,
+    dispatch: options.DispatchOption = "file",
     capacity: options.CapacityOption = "rating",
     hvdc: options.HvdcOption = Hvdc.fixed,
     unit_reactance: options.UnitReactanceOption = False,
@@ -47,7 +47,7 @@ def command(
         attacks.append({"kind": name, **defaults, **given})
     grid = {
         "case": options.case_spec(case),
-        "dispatch": dispatch.value,
+        "dispatch": options.spec(dispatch),
         "capacity": options.spec(capacity),
         "hvdc": hvdc.value,
         "unit_reactance": unit_reactance,

@@ -18,6 +18,6 @@ def command(scenario: ScenarioArgument, settings: SetOption = None) -> None:
             f"{grid.name}: {grid.n_buses:,} buses, {grid.n_lines:,} lines, "
             f"{point.demand_mw.sum():,.1f} MW of demand, highest loading {worst:.1%}"
         )
-    cascades = sum(len(job.plan) * len(job.engines) for job in study.jobs)
+    cascades = sum(job.trials * len(job.engines) for job in study.jobs)
     points = f" at {len(study.jobs)} sweep points" if len(study.jobs) > 1 else ""
     say(f"ok: {cascades:,} cascades{points}, under {', '.join(study.policies)}")

@@ -8,7 +8,7 @@ import typer
 
 from simulator.cli import options
 from simulator.cli.destination import text_to, write_graph
-from simulator.cli.options import Dispatch, Hvdc
+from simulator.cli.options import Hvdc
 from simulator.errors import InputError
 from simulator.files.kinds import INFLUENCE_GRAPH
 from simulator.files.output import require_writable
@@ -62,7 +62,7 @@ def command(
         typer.Option("--output", "-o", metavar="FILE", help="CSV or .h5; GraphML for influence."),
     ] = None,
     force: options.ForceOption = False,
-    dispatch: options.DispatchOption = Dispatch.file,
+    dispatch: options.DispatchOption = "file",
     hvdc: options.HvdcOption = Hvdc.fixed,
     unit_reactance: options.UnitReactanceOption = False,
     coordinates: options.CoordinatesOption = None,
@@ -93,7 +93,7 @@ def command(
     if output is not None:
         wanted = INFLUENCE_GRAPH if kind == Kind.influence else file_kind
         require_writable(output, wanted, overwrite=force)
-    factors = Factors(grid, dispatch.value)
+    factors = Factors(grid, options.spec(dispatch))
     if plot is not None:
         from simulator.report.grid_figures import influence
         from simulator.report.style import draw

@@ -25,11 +25,12 @@ policies:
 
 _CASE = """\
   case: case118         # a name from 'gridcascade cases', or a path relative to this file
-  dispatch: file        # or opf, for the least cost
+  dispatch: balanced    # or opf, for the least cost
   capacity: {kind: safety_factor, alpha: 1.5}   # or rating, for the file's own"""
 
 _TABLES = """\
   case: grid            # the folder with buses.csv and lines.csv
+  dispatch: balanced
   capacity: rating"""
 
 

@@ -1,13 +1,13 @@
 """``gridcascade inspect``."""
 
 from simulator.cli import options
-from simulator.cli.options import Dispatch, Format, Hvdc
+from simulator.cli.options import Format, Hvdc
 from simulator.cli.output import show_facts
 
 
 def command(
     case: options.CaseArgument,
-    dispatch: options.DispatchOption = Dispatch.file,
+    dispatch: options.DispatchOption = "file",
     hvdc: options.HvdcOption = Hvdc.fixed,
     unit_reactance: options.UnitReactanceOption = False,
     coordinates: options.CoordinatesOption = None,
@@ -24,14 +24,14 @@ def command(
 
     from simulator.flow.dispatch import operating_point, running_generators
     from simulator.grid.topology import bridge_block_sizes, find_blocks
-    from simulator.model.capacity import loading, trip_level_mw
+    from simulator.model.capacity import ROUNDING, loading, trip_level_mw
     from simulator.sensitivity.factors import Factors
 
     options.require_figure(plot)
     grid = options.read_grid(
         case, hvdc, unit_reactance, coordinates, encoding, case_format, snapshot, boundary, columns
     )
-    network, point = grid.network, operating_point(grid, dispatch.value)
+    network, point = grid.network, operating_point(grid, options.spec(dispatch))
     blocks, sizes = find_blocks(network), bridge_block_sizes(network)
     rating = grid.lines.rating_mw[:, 0]
     rated = network.closed & np.isfinite(rating)
@@ -44,10 +44,11 @@ def command(
         "hvdc_links": int(point.link_on.sum()),
         "islands": network.islands()[0],
         "demand_mw": float(point.demand_mw.sum()),
+        "absorbed_mw": float(point.absorbed_mw.sum()),
         "dispatch_cost": point.cost,
         "rated_lines": int(rated.sum()),
         "highest_loading": float(loading(point.flow_mw, rating).max()) if rated.any() else None,
-        "overloaded_lines": int((np.abs(point.flow_mw) > trip_level_mw(rating, 1e-6)).sum()),
+        "overloaded_lines": int((np.abs(point.flow_mw) > trip_level_mw(rating, ROUNDING)).sum()),
         "negative_reactances": int((network.susceptance_mw < 0).sum()),
         "phase_shifters": int((network.closed & (network.shift_rad != 0)).sum()),
         "bridges": int(blocks.bridges.sum()),

@@ -20,11 +20,6 @@ class Format(StrEnum):
     json = "json"
 
 
-class Dispatch(StrEnum):
-    file = "file"
-    opf = "opf"
-
-
 class Hvdc(StrEnum):
     fixed = "fixed"
     ignore = "ignore"
@@ -47,7 +42,7 @@ PlotOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also draw it, as SVG, PDF or PNG.")
 ]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
-DispatchOption = Annotated[Dispatch, typer.Option(help="The file's outputs, or least cost.")]
+DispatchOption = Annotated[str, typer.Option(help="As in a scenario: file, balanced or opf.")]
 HvdcOption = Annotated[Hvdc, typer.Option(help="Keep HVDC links as fixed injections, or drop.")]
 CapacityOption = Annotated[
     str, typer.Option(help="As in a scenario, such as '{kind: safety_factor, alpha: 1.2}'.")

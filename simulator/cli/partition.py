@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from simulator.cli import options
-from simulator.cli.options import Dispatch, Format, Hvdc
+from simulator.cli.options import Format, Hvdc
 from simulator.cli.output import say, show, show_facts, show_json, tell
 
 
@@ -24,7 +24,7 @@ def command(
     ] = None,
     time_limit_s: Annotated[float, typer.Option(help="For each MILP.")] = 60.0,
     seed: Annotated[int, typer.Option(help="Of spectral clustering.")] = 0,
-    dispatch: options.DispatchOption = Dispatch.file,
+    dispatch: options.DispatchOption = "file",
     capacity: options.CapacityOption = "rating",
     hvdc: options.HvdcOption = Hvdc.fixed,
     coordinates: options.CoordinatesOption = None,
@@ -45,7 +45,7 @@ def command(
     )
     result = partition_grid(
         grid,
-        dispatch=dispatch.value,
+        dispatch=options.spec(dispatch),
         capacity=options.spec(capacity),
         power_flow=power_flow,
         method=method.replace("-", "_"),

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from simulator.cli.options import PointOption, PolicyOption, ResultsArgument
-from simulator.cli.output import say
+from simulator.cli.output import say, tell
 
 _VERBS = {
     "outage": "outage",
@@ -25,6 +25,7 @@ def command(
 ) -> None:
     """Show one cascade, round by round."""
     from simulator.cascade.events import Cause, list_events
+    from simulator.errors import InputError
     from simulator.results.export import runs_table
     from simulator.results.reader import Store, describe_point
 
@@ -68,6 +69,15 @@ def command(
         f"\nyield {row['yield']:.4f}: {row['lost_mw']:.1f} MW lost, {row['failed_lines']} lines "
         f"failed, {row['switched_lines']} switched, {row['islands']} islands"
     )
+    if row["overloads_left"]:
+        say(f"{row['overloads_left']} lines were still overloaded at the horizon")
+    if row["note"]:
+        say(f"note: {row['note']}")
+    if store.header.version == 1 and len(run["steps"]["round"]):
+        try:
+            Replayer(store, point, policy).replay(run)
+        except InputError as error:
+            tell(f"notice: this is the stored record; {error}")
 
 
 def _percent(loading: float) -> str:

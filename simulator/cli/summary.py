@@ -48,7 +48,11 @@ def command(
 
 
 def tell_state(store: "Store") -> int:
-    """Say what is missing from the results. Returns the number of failed runs."""
+    """Say what is missing from the results or qualifies them. Returns the runs that failed."""
+    from simulator.results.caveats import caveats
+
+    for text in caveats(store):
+        tell(f"notice: {text}")
     if not store.complete:
         done = sum(len(group.yields) for group in store.groups)
         total = sum(point.trials * len(point.policies) for point in store.header.points)
@@ -76,15 +80,17 @@ def print_overview(store: "Store", loss_share: float = 0.1, risk_level: float = 
 
     counts = {
         name.replace("_", " "): _cell(name, ",")
-        for name in ("failed", "overloaded_before")
+        for name in ("failed", "overloaded_before", "cut_short")
         if any(row[name] for row in rows)
     }
-    sampled = any(point.sampled for point in store.header.points)
+    sampled = not all(math.isnan(row["ci_low"]) for row in rows)
+    controlled = not all(math.isnan(row["no_outage_yield"]) for row in rows)
     table(
         "Yield: demand served at the end over demand at the start",
         rows,
         {"trials": _cell("trials", ","), **counts, "mean yield": _cell("mean_yield", ".4f")}
         | ({"95% interval": _interval("ci", ".4f")} if sampled else {})
+        | ({"with no outage": _cell("no_outage_yield", ".4f")} if controlled else {})
         | {"worst": _cell("min_yield", ".4f"), "5%": _cell("q05", ".4f")}
         | {"median": _cell("median", ".4f"), "95%": _cell("q95", ".4f")},
     )

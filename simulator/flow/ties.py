@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from simulator.arrays import Floats, sum_by
+from simulator.arrays import Floats
 from simulator.flow.direct import dc_flow
-from simulator.flow.dispatch import OperatingPoint, running_generators
+from simulator.flow.dispatch import OperatingPoint
+from simulator.flow.links import energized_buses
 from simulator.grid.model import Grid
 from simulator.grid.network import Network
 
@@ -16,24 +17,19 @@ def flows_with_ties(grid: Grid, point: OperatingPoint) -> Floats:
     drives. Ties carry what Kirchhoff's current law leaves at each bus. That does not fix the flow
     around a loop of ties, which is shared as if they had equal reactances.
     """
-    lines, links, n = grid.lines, grid.links, grid.n_buses
+    lines, n = grid.lines, grid.n_buses
     inside = grid.energized & ~grid.network.closed
     if not inside.any():
         return point.flow_mw
-    island = grid.network.islands()[1][grid.node]
-    alive = grid.buses.in_service & np.isin(island, island[point.supply_mw > 0])
+    island = grid.network.islands()[1]
+    alive = energized_buses(grid, island, point.supply_mw, point.link_on)[grid.node]
     flow = point.flow_mw.copy()
     shorted = inside & ~grid.ties & alive[lines.from_bus]
     reactance = (lines.reactance_pu * lines.tap)[shorted]
     flow[shorted] = -grid.base_mva / reactance * np.deg2rad(lines.shift_deg[shorted])
 
-    injection = sum_by(grid.generators.bus, point.generator_mw, n) - grid.buses.load_mw
-    injection += sum_by(links.to_bus, links.injection_mw * point.link_on, n)
-    injection -= sum_by(links.from_bus, links.withdrawal_mw * point.link_on, n)
-    # An island without a running generator is unserved; one that nets to nothing still has flows.
-    running = running_generators(grid)
-    fed = np.isin(island, island[grid.generators.bus[running]])
-    closed = grid.ties & (lines.from_bus != lines.to_bus) & fed[lines.from_bus]
+    assert point.bus_injection_mw is not None
+    closed = grid.ties & (lines.from_bus != lines.to_bus)
     ones = np.ones(grid.n_lines)
     ties = Network(lines.from_bus, lines.to_bus, ones, 0 * ones, closed, np.ones(n, bool))
-    return flow + dc_flow(ties, injection - ties.outflow(flow))
+    return flow + dc_flow(ties, point.bus_injection_mw - ties.outflow(flow))

@@ -7,18 +7,39 @@ import numpy as np
 from pydantic import Field
 
 from simulator.arrays import Floats
-from simulator.errors import notice
+from simulator.errors import notice, some
+from simulator.flow.links import NEGLIGIBLE_MW
 from simulator.grid.model import Grid
 from simulator.plugins import Family, Options
 
-MARGIN_MW = 1e-6
-"""Added to every trip level, so that rounding cannot trip a line whose capacity is 0."""
+ROUNDING = 1e-6
+"""The default tolerance of relays, which allows for rounding and for nothing else."""
+
+_NEXT_TO_NONE = 1e-3
+"""A capacity below this share of the mean base flow is worth a warning."""
 
 
 class Capacity(Options):
+    min_mw: float = Field(default=0.0, ge=0, description="A floor under every line's capacity.")
+
     @abstractmethod
     def capacity_mw(self, grid: Grid, base_flow_mw: Floats) -> Floats:
-        """Each line's capacity; infinite where it is unlimited."""
+        """Each line's capacity by the rule alone; infinite where it is unlimited."""
+
+    def apply(self, grid: Grid, base_flow_mw: Floats) -> Floats:
+        """The rule, and then the options that all rules share."""
+        capacity = np.maximum(np.array(self.capacity_mw(grid, base_flow_mw), float), self.min_mw)
+        closed = grid.network.closed
+        least = _NEXT_TO_NONE * np.abs(base_flow_mw[closed]).sum() / max(closed.sum(), 1)
+        weak = np.flatnonzero(closed & (capacity < least))
+        if len(weak) and not self.min_mw:
+            notice(
+                f"{grid.name}: {len(weak):,} of {closed.sum():,} lines get a capacity under "
+                f"{least:.2g} MW, so almost any flow trips them: "
+                f"{some([grid.line_label(line) for line in weak], 3)}; set a floor with the "
+                "capacity's min_mw"
+            )
+        return capacity
 
 
 class Rating(Capacity):
@@ -75,9 +96,18 @@ CAPACITIES: Family[Capacity] = Family(
 
 def loading(flow_mw: Floats, capacity_mw: Floats) -> Floats:
     """Absolute flow over capacity. It stays finite where the capacity is 0."""
-    return np.abs(flow_mw) / np.maximum(capacity_mw, MARGIN_MW)
+    return np.abs(flow_mw) / np.maximum(capacity_mw, NEGLIGIBLE_MW)
 
 
 def trip_level_mw(capacity_mw: Floats, tolerance: float) -> Floats:
-    """The flow above which a line is overloaded."""
-    return capacity_mw * (1 + tolerance) + MARGIN_MW
+    """The flow above which a line is overloaded: the one definition, for relays and policies.
+
+    The added watt keeps rounding from tripping a line whose capacity is 0.
+    """
+    return capacity_mw * (1 + tolerance) + NEGLIGIBLE_MW
+
+
+def usable_mw(capacity_mw: Floats, level_mw: Floats) -> Floats:
+    """The flow that an optimizer may aim at: the trip level less its allowance for rounding."""
+    is_default = level_mw <= trip_level_mw(capacity_mw, ROUNDING)
+    return np.where(is_default, capacity_mw, level_mw - NEGLIGIBLE_MW)

@@ -50,7 +50,7 @@ def require_separate_generators(grid: Grid) -> None:
         )
 
 
-def build_system(grid: Grid, dispatch: str = "file", capacity: Any = "rating") -> System:
+def build_system(grid: Grid, dispatch: Any = "file", capacity: Any = "rating") -> System:
     """Dispatch the grid and fix its capacities by a rule, given as in a scenario."""
     with under("capacity"):
         rule = CAPACITIES.build(capacity)
@@ -60,4 +60,4 @@ def build_system(grid: Grid, dispatch: str = "file", capacity: Any = "rating") -
 
 
 def with_capacity(grid: Grid, point: OperatingPoint, rule: Capacity) -> System:
-    return System(grid, point, np.array(rule.capacity_mw(grid, point.flow_mw), dtype=float))
+    return System(grid, point, rule.apply(grid, point.flow_mw))

@@ -54,7 +54,8 @@ class Area(Outages):
                     centers[index] = find_bus(grid, name)
                     if not grid.buses.in_service[centers[index]]:
                         raise InputError(f"bus {name} is out of service; remove it here")
-        return _Areas(self, grid, centers, target.seed)
+        # Draws must not depend on the order in which the centres are listed.
+        return _Areas(self, grid, np.sort(centers) if self.is_sample else centers, target.seed)
 
     def _require_coordinates(self, grid: Grid) -> None:
         xy = np.full((grid.n_buses, 2), np.nan) if grid.buses.xy is None else grid.buses.xy

@@ -10,7 +10,7 @@ from pydantic import Field
 from simulator.arrays import Floats, Ints
 from simulator.cascade.events import Outage
 from simulator.errors import SingularGridError, under
-from simulator.outages.base import Outages, Target
+from simulator.outages.base import Outages, Plan, Target
 
 _REHEARSAL = 2**62
 """The trial in which attackers try sets, so that they never see a recorded trial's draws."""
@@ -33,6 +33,9 @@ class Attack(Outages):
     def plan(self, target: Target) -> list[Outage]:
         target.pool("lines", self.k)
         return [Outage(np.array(sorted(self.choose(target))))] * self.trials
+
+    def distinct(self, plan: Plan) -> int:
+        return 1
 
 
 def top(lines: Ints, score: Floats, k: int) -> LineSet:

@@ -73,6 +73,10 @@ class Outages(Options):
         """Whether trials are independent draws, so that means over them have an interval."""
         return False
 
+    def distinct(self, plan: Plan) -> int:
+        """How many trials pass before the plan repeats itself; 0 for a sample."""
+        return 0 if self.is_sample else len(plan)
+
 
 def outage_of(element: Element, positions: Ints) -> Outage:
     if element == "lines":

@@ -8,7 +8,10 @@ from simulator.sensitivity.resistance import Resistance
 
 
 class MvesRb(Attack):
-    """The lines with the largest `b * R * |flow|`, R being the resistance between their ends."""
+    """The lines with the largest `b * R * |flow|`, R being the resistance between their ends.
+
+    At unit reactance that is Soltan's `R * |flow|`. The factor `b` is our extension to other grids.
+    """
 
     def choose(self, target: Target) -> LineSet:
         system, lines = target.system, target.pool()

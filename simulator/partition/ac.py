@@ -45,8 +45,7 @@ class AcFlows:
         for lines in candidates:
             if self._solves_without(region.lines[lines]):
                 solved.append(lines)
-                loadings = loading(tried.apparent_mva[region.lines], region.capacity_mw)
-                scores.append(score(loadings[None])[0])
+                scores.append(score(tried.apparent_mva[None, region.lines], region)[0])
         if not solved:
             return None
         best = ranking(np.array(scores))[0]

@@ -1,13 +1,8 @@
 """Cuts for controlled islanding: connected islands with small imbalance and small cut flow."""
 
-from collections.abc import Sequence
-
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from simulator.arrays import Bools, Floats, Ints, numbered
-from simulator.grid.network import Network
 from simulator.jit import kernel
 from simulator.partition.clustering import merge
 from simulator.partition.region import Region
@@ -16,7 +11,7 @@ from simulator.partition.region import Region
 def split_island(region: Region, weight: Floats, count: int, core: Ints) -> Ints:
     """Each bus's island: greedy modularity on ``weight``, then single moves across the cut.
 
-    ``core`` is from :func:`coherent_cores`. A move must lower the cut's weight plus the MW that
+    ``core`` is from ``coherent_cores``. A move must lower the cut's weight plus the MW that
     islands are short of, and keep every island connected.
     """
     network = region.network
@@ -26,44 +21,6 @@ def split_island(region: Region, weight: Floats, count: int, core: Ints) -> Ints
     label = merge(vertex[network.tail], vertex[network.head], weight, group, count)[vertex]
     _improve(*network.adjacency(), weight, region.injection_mw, core >= 0, label)
     return label
-
-
-def coherent_cores(region: Region, groups: Sequence[Ints]) -> Ints:
-    """For each bus, the connected core that must stay whole with it; -1 for none.
-
-    A group's buses are joined along the lines that carry most, around other groups. Where there
-    is no way around, the groups in the way join it, so that no group is ever cut.
-    """
-    network = region.network
-    core = np.full(network.n_buses, -1)
-    for index, buses in enumerate(groups):
-        core[buses] = index
-    length = 1 / (np.abs(region.flow_mw) + 1e-3 * (np.abs(region.flow_mw).mean() or 1.0))
-    for index, buses in enumerate(groups):
-        if len(buses) and (core == index).any():
-            _join(network, length, core, index)
-    return core
-
-
-def _join(network: Network, length: Floats, core: Ints, index: int) -> None:
-    while True:
-        own = core == index
-        inner = own[network.tail] & own[network.head]
-        piece = network.without(np.flatnonzero(~inner)).islands()[1]
-        joined = piece == piece[np.argmax(own)]
-        if (joined == own).all():
-            return
-        foreign = (core >= 0) & ~own
-        cost = length + length.sum() * (foreign[network.tail] | foreign[network.head])
-        graph = csr_array((1 / cost, (network.tail, network.head)), shape=(len(core),) * 2)
-        graph.data = 1 / graph.data  # parallel lines add up as conductances
-        distance, before, _ = dijkstra(
-            graph, False, np.flatnonzero(joined), return_predecessors=True, min_only=True
-        )
-        bus = np.argmin(np.where(own & ~joined, distance, np.inf))
-        while bus >= 0:
-            core[core == core[bus] if core[bus] >= 0 else bus] = index
-            bus = before[bus]
 
 
 @kernel

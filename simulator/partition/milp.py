@@ -12,10 +12,10 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint
 
 from simulator.arrays import Ints
+from simulator.flow.links import NEGLIGIBLE_MW
 from simulator.grid.network import spanning_forest
-from simulator.model.capacity import MARGIN_MW
 from simulator.partition.highs import solve
-from simulator.partition.selection import CONGESTED, TIE, Selection, TreeFlows, ranking
+from simulator.partition.selection import TIE, Selection, TreeFlows, ranking
 
 _SLACK = 1e-4
 """Room under a ceiling, so that the solver's tolerances cannot cut off a tree that meets it."""
@@ -64,8 +64,9 @@ class _Program:
     def __init__(self, problem: TreeFlows, deadline: float) -> None:
         self.problem, self.deadline = problem, deadline
         self.unit_mw = np.maximum(problem.net_mw, 0).sum() or 1.0
-        capacity = np.maximum(problem.region.capacity_mw, MARGIN_MW)
+        capacity = np.maximum(problem.region.capacity_mw, NEGLIGIBLE_MW)
         limited = np.isfinite(capacity)
+        self.level = problem.region.level_mw[limited] / capacity[limited]
         self.base = (problem.base / capacity)[limited]
         response = np.where(np.abs(problem.response) < 1e-12, 0.0, problem.response)
         self.slope = (response * self.unit_mw / capacity).T[limited]
@@ -79,12 +80,13 @@ class _Program:
         """
         problem, ceiling = self.problem, 1 + _SLACK
         c, k = len(problem.cross), problem.count
-        base, slope, allowed = self.base / congestion, self.slope / congestion, 0.0
+        base, slope = self.base / congestion, self.slope / congestion
+        allowed: Any = 0.0
         if count_lines:  # only lines that some tree could congest need a binary
-            allowed = CONGESTED / congestion
+            allowed = self.level / congestion
             risky = np.abs(base) + np.sort(np.abs(slope), axis=1)[:, 1 - k :].sum(1) > allowed
-            base, slope = base[risky], slope[risky]
-            extra = sparse.eye_array(len(base)) * (ceiling - allowed)
+            base, slope, allowed = base[risky], slope[risky], allowed[risky]
+            extra = sparse.diags_array(ceiling - allowed)
         else:
             extra = sparse.csr_array(np.ones((len(base), 1)))
         eye, incidence = sparse.eye_array(c), sparse.csr_array(problem.incidence[1:])

@@ -9,7 +9,7 @@ from pydantic import Field
 from simulator.arrays import Floats, Ints
 from simulator.grid.network import Network
 from simulator.grid.topology import bridge_blocks
-from simulator.model.capacity import loading
+from simulator.model.capacity import ROUNDING, loading, trip_level_mw
 from simulator.partition.clustering import Clustering, cluster
 from simulator.partition.region import Region
 from simulator.partition.selection import Selection, TreeFlows, enumerate_trees
@@ -98,12 +98,17 @@ class Split:
 
 
 def refine(
-    flows: Flows, options: RefineOptions, overloaded: bool = False, emphasis: Floats | None = None
+    flows: Flows,
+    options: RefineOptions,
+    overloaded: bool = False,
+    emphasis: Floats | None = None,
+    tolerance: float = ROUNDING,
 ) -> tuple[list[Split], str]:
     """Refine ``flows`` in place. Returns the splits, and why there are fewer than asked, if so.
 
     Each step takes the largest bridge-block or, with ``overloaded``, the one with the most loaded
-    overloaded line. Lines weigh their absolute flow, times ``emphasis``.
+    overloaded line. Lines weigh their absolute flow, times ``emphasis``. ``tolerance`` is the
+    relay's.
     """
     one_shot = options.method == "one_shot"
     splits: list[Split] = []
@@ -113,13 +118,14 @@ def refine(
         if not meshed.any():
             return splits, "every line is a bridge, so there is no block left to split"
         if overloaded:
-            worst = np.argmax(loadings := flows.loading() * meshed)
-            if loadings[worst] <= 1:
+            hot = meshed & (np.abs(flows.flow_mw) > trip_level_mw(flows.capacity_mw, tolerance))
+            if not hot.any():
                 return splits, "no block is overloaded"
+            worst = np.argmax(flows.loading() * hot)
             chosen = block[network.tail[worst]]
         else:
             chosen = np.argmax(np.bincount(block[block >= 0]))
-        region = Region.of(network, block == chosen, flows.flow_mw, flows.capacity_mw)
+        region = Region.of(network, block == chosen, flows.flow_mw, flows.capacity_mw, tolerance)
         count = options.clusters if one_shot else 2
         count = min(count, len(region.buses)) if overloaded else count
         weight = np.abs(region.flow_mw) * (1.0 if emphasis is None else emphasis[region.lines])

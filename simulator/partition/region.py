@@ -6,6 +6,7 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.grid.network import Network
+from simulator.model.capacity import ROUNDING, trip_level_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,12 +18,25 @@ class Region:
     """The positions of its buses and lines in the grid."""
     flow_mw: Floats
     capacity_mw: Floats
+    tolerance: float = ROUNDING
 
     @classmethod
-    def of(cls, network: Network, inside: Bools, flow_mw: Floats, capacity_mw: Floats) -> "Region":
+    def of(
+        cls,
+        network: Network,
+        inside: Bools,
+        flow_mw: Floats,
+        capacity_mw: Floats,
+        tolerance: float = ROUNDING,
+    ) -> "Region":
         """The buses ``inside``, of which there must be two or more, and the lines among them."""
         lines = np.flatnonzero(network.closed & inside[network.tail] & inside[network.head])
-        return cls(*network.part(lines), lines, flow_mw[lines], capacity_mw[lines])
+        return cls(*network.part(lines), lines, flow_mw[lines], capacity_mw[lines], tolerance)
+
+    @property
+    def level_mw(self) -> Floats:
+        """The flow above which each line is overloaded."""
+        return trip_level_mw(self.capacity_mw, self.tolerance)
 
     @property
     def injection_mw(self) -> Floats:

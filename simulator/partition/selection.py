@@ -12,7 +12,6 @@ from simulator.flow.direct import Angles, free_buses, transfers
 from simulator.model.capacity import loading
 from simulator.partition.region import Region
 
-CONGESTED = 1 + 1e-6
 TIE = 1e-7
 """Congestions closer than this, relatively, are equal."""
 
@@ -98,7 +97,7 @@ class TreeFlows(ReducedGraph):
         return self.base + np.einsum("tk,tkl->tl", bridge_mw, self.response[trees])
 
     def scores(self, trees: Ints) -> Floats:
-        return score(loading(self.flows(trees), self.region.capacity_mw))
+        return score(self.flows(trees), self.region)
 
     def selection(self, trees: Ints, candidates: int | None = None, gap: float = 0.0) -> Selection:
         flow = self.flows(trees[:1])[0]
@@ -108,9 +107,10 @@ class TreeFlows(ReducedGraph):
         )
 
 
-def score(loadings: Floats) -> Floats:
-    """For each row: its congestion, and its number of congested lines."""
-    return np.column_stack([loadings.max(1), (loadings > CONGESTED).sum(1)])
+def score(flows_mw: Floats, region: Region) -> Floats:
+    """For each row of the region's flows: its congestion, and its number of overloaded lines."""
+    congestion = loading(flows_mw, region.capacity_mw).max(1)
+    return np.column_stack([congestion, (np.abs(flows_mw) > region.level_mw).sum(1)])
 
 
 def ranking(scores: Floats) -> Ints:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from simulator.errors import InputError, suggest, under
+from simulator.flow.dispatch_rules import DISPATCHES
 from simulator.grid.model import Grid
 from simulator.grid.topology import bridge_block_sizes
-from simulator.model.capacity import CAPACITIES
+from simulator.model.capacity import CAPACITIES, ROUNDING
 from simulator.model.system import build_system
 from simulator.partition.clustering import modularity
 from simulator.partition.refinement import (
@@ -19,7 +20,6 @@ from simulator.partition.refinement import (
     opened_lines,
     refine,
 )
-from simulator.partition.selection import CONGESTED
 from simulator.readers.load import load_grid
 
 
@@ -61,7 +61,7 @@ class Partition:
 def partition_grid(
     grid: Grid | Any,
     *,
-    dispatch: str = "file",
+    dispatch: Any = "file",
     capacity: Any = "rating",
     power_flow: str = "dc",
     **options: Any,
@@ -72,12 +72,11 @@ def partition_grid(
     ``selection``, ``max_congestion``, ``time_limit_s`` and ``seed``.
     """
     settings = RefineOptions.parse(options)
-    for name, value, valid in (
-        ("power_flow", power_flow, ("dc", "ac")),
-        ("dispatch", dispatch, ("file", "opf")),
-    ):
-        if value not in valid:
-            raise InputError(f"unknown value {value!r}; {suggest(str(value), valid)}", (name,))
+    if power_flow not in ("dc", "ac"):
+        remedy = suggest(str(power_flow), ("dc", "ac"))
+        raise InputError(f"unknown value {power_flow!r}; {remedy}", ("power_flow",))
+    with under("dispatch"):
+        dispatch = DISPATCHES.build(dispatch)
     grid = grid if isinstance(grid, Grid) else load_grid(grid)
     flows: Flows
     if power_flow == "ac":
@@ -114,7 +113,7 @@ def _step(grid: Grid, split: Split) -> PartitionStep:
         (split.lines + 1).tolist(),
         selection.congestion,
         float(split.loading.max()),
-        int((split.loading > CONGESTED).sum()),
+        int((split.loading > 1 + ROUNDING).sum()),
         selection.candidates,
         selection.rejected,
         selection.gap,

@@ -12,5 +12,6 @@ POLICIES: Family[Policy] = Family(
         "refine": "simulator.policies.refine:Refine",
         "ici": "simulator.policies.ici:ControlledIslanding",
         "shed": "simulator.policies.shed:Shed",
+        "redispatch": "simulator.policies.redispatch:LeastCostRedispatch",
     },
 )

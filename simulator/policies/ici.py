@@ -1,21 +1,24 @@
 """Intentional controlled islanding."""
 
 from collections.abc import Iterator, Sequence
+from itertools import combinations
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from simulator.arrays import Ints
-from simulator.cascade.policy import Action, Open, Policy, View
+from simulator.cascade.policy import Action, Open, View
 from simulator.errors import InputError, under
 from simulator.grid.names import find_bus
-from simulator.partition.islanding import coherent_cores, split_island
+from simulator.partition.cores import coherent_cores
+from simulator.partition.islanding import split_island
 from simulator.partition.region import Region
+from simulator.policies.corrective import ActsOnce
 from simulator.policies.lookahead import best_action, emphases
 
 
-class ControlledIslanding(Policy):
+class ControlledIslanding(ActsOnce):
     """Split the island with the worst overload, once in a cascade."""
 
     islands: int = Field(default=2, ge=2, description="How many islands to make.")
@@ -69,7 +72,20 @@ class ControlledIslanding(Policy):
         candidates = self._candidates(view)
         actions = best_action(view, candidates) if self.lookahead else [next(candidates)]
         view.memory["acted"] = bool(actions)
+        if actions and self.groups:
+            self._note_merged(view, actions[0])
         return actions
+
+    def _note_merged(self, view: View, cut: Open) -> None:
+        """Groups that lie in the island that is split, and that the cut does not part."""
+        network = view.network
+        after = network.without(cut.lines).islands()[1]
+        inside = np.isin(view.island, view.island[network.tail[np.asarray(cut.lines, int)]])
+        homes = [set(after[buses[inside[buses]]].tolist()) for buses in self._coherent(view)]
+        for (a, first), (b, second) in combinations(enumerate(homes), 2):
+            if first & second:
+                one, other = sorted((str(self.groups[a]), str(self.groups[b])))
+                view.note(f"no cut was found that parts the groups {one} and {other}")
 
     def _candidates(self, view: View) -> Iterator[Open]:
         network, island, overloaded = view.network, view.island, view.overloaded

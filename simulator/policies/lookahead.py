@@ -5,18 +5,18 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from simulator.arrays import Floats
-from simulator.cascade.policy import Action, Open, View
+from simulator.cascade.policy import Open, View
 
 _GAIN = 1e-9
 """The least gain in yield for which to act."""
 
 
-def best_action(view: View, candidates: Iterable[Open]) -> Sequence[Action]:
+def best_action(view: View, candidates: Iterable[Open]) -> Sequence[Open]:
     """The candidate that ends with the highest yield, or nothing if none beats doing nothing.
 
     Candidates are made only if doing nothing loses more demand.
     """
-    best: Sequence[Action] = ()
+    best: Sequence[Open] = ()
     outcome = view.simulate()
     floor_mw = view.lost_mw + _GAIN * outcome.lost_mw + 1e-9
     if outcome.lost_mw <= floor_mw:
@@ -36,11 +36,13 @@ def emphases(view: View, count: int) -> Iterator[Floats]:
     """Factors on the lines' weights, each of which leads clustering to another cut.
 
     The first changes nothing. The others make overloaded lines, which are about to be lost
-    anyway, cheap to cut, and from the third on they add noise from the policy's own stream.
+    anyway, cheap to cut, and from the third on they add noise. The noise is the same in every
+    trial and under every seed, so that the same state always gets the same decision.
     """
     factor = np.ones(view.grid.n_lines)
     yield factor
     factor = factor.copy()
     factor[view.overloaded] = 0.01
+    rng = np.random.default_rng(view.round)
     for index in range(1, count):
-        yield factor if index == 1 else factor * view.rng.lognormal(0, 1, len(factor))
+        yield factor if index == 1 else factor * rng.lognormal(0, 1, len(factor))

@@ -7,18 +7,18 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from simulator.cascade.policy import Action, Open, Policy, Redispatch, View
+from simulator.cascade.policy import Action, Open, View
 from simulator.errors import InputError, notice, under
-from simulator.flow.dispatch import operating_point
-from simulator.grid.network import Network
 from simulator.partition.refinement import DcFlows, RefineOptions, opened_lines, refine
+from simulator.policies.corrective import ActsOnce
 from simulator.policies.lookahead import best_action, emphases
+from simulator.policies.redispatch import least_cost_actions
 
 _BRIDGES_TRIED = 8
 """For each clustering, a lookahead simulates this many of the least congested choices."""
 
 
-class Refine(RefineOptions, Policy):
+class Refine(RefineOptions, ActsOnce):
     """Cluster a bridge-block and open all but a tree of the lines between the clusters."""
 
     when: Literal["before", "overload"] = Field(
@@ -59,7 +59,7 @@ class Refine(RefineOptions, Policy):
         if self.when != "before":
             return ()
         flows = DcFlows(view.network, view.flow_mw, view.capacity_mw)
-        splits, stopped = refine(flows, self)
+        splits, stopped = refine(flows, self, tolerance=view.tolerance)
         if stopped:
             notice(f"refine stops after {len(splits)} steps on {view.grid.name}: {stopped}")
         if gap := max((split.selection.gap for split in splits), default=0):
@@ -68,7 +68,8 @@ class Refine(RefineOptions, Policy):
         if not self.redispatch:
             return [switch]
         with under("redispatch"):
-            return [switch, _least_cost(view, flows.network)]
+            remedy = "ask for fewer clusters, or unset this"
+            return [switch, *least_cost_actions(view, flows.network, "after switching, ", remedy)]
 
     def respond(self, view: View) -> Sequence[Action]:
         if view.memory.get("acted") or not len(view.overloaded):
@@ -85,28 +86,9 @@ class Refine(RefineOptions, Policy):
         """The plain refinement first; then other bridges for its last step, and other clusters."""
         start = DcFlows(view.network, view.flow_mw, view.capacity_mw, _BRIDGES_TRIED)
         for emphasis in emphases(view, self.candidates):
-            splits, _ = refine(replace(start), self, overloaded=True, emphasis=emphasis)
+            splits, _ = refine(replace(start), self, True, emphasis, view.tolerance)
             if not splits and self.max_congestion is None:
                 return
             for choice in splits[-1].selection.choices if splits else ():
                 lines = np.union1d(opened_lines(splits[:-1]), splits[-1].region.lines[choice])
                 yield Open(lines, self.reclose)
-
-
-def _least_cost(view: View, network: Network) -> Redispatch:
-    grid = view.grid
-    if grid.net_injections:
-        raise InputError("a new dispatch would change the netted demand; unset net_injections")
-    # Generators that draw power are demand, which must stay as it is for yields to compare.
-    output, units = view.generator_mw, grid.generators
-    low = np.where(output < 0, output, np.maximum(units.min_mw, 0))
-    high = np.where(output < 0, output, np.maximum(units.max_mw, 0))
-    pinned = replace(grid, generators=replace(units, min_mw=low, max_mw=high))
-    try:
-        point = operating_point(pinned, "opf", network, view.capacity_mw)
-    except InputError as error:
-        cause = error.message.partition(";")[0]
-        raise InputError(
-            f"after switching, {cause}; ask for fewer clusters, or unset this"
-        ) from None
-    return Redispatch(point.supply_mw, view.demand_mw)

@@ -7,15 +7,17 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from simulator.arrays import Floats
-from simulator.cascade.policy import Action, Policy, Redispatch, View
+from simulator.cascade.policy import Action, Redispatch, View
 from simulator.flow.direct import laplacian
+from simulator.model.capacity import usable_mw
 from simulator.partition.region import Region
+from simulator.policies.corrective import Corrective
 
 _ATTEMPTS = 3
 """The LP's own tolerance can leave a hair of overload, which another solve clears."""
 
 
-class Shed(Policy):
+class Shed(Corrective):
     """Turn demand and generation down, by linear programming, until no line is overloaded."""
 
     def respond(self, view: View) -> Sequence[Action]:
@@ -26,50 +28,57 @@ class Shed(Policy):
         if attempts > _ATTEMPTS:
             return ()
         network, island, flow = view.network, view.island, view.flow_mw
-        supply, demand = view.supply_mw, view.demand_mw
+        held = np.array([view.supply_mw, view.demand_mw, view.absorbed_mw])
         for label in np.unique(island[network.tail[overloaded]]):
-            region = Region.of(network, island == label, flow, view.capacity_mw)
-            buses = region.buses
-            if (cuts := least_shedding(region, supply[buses], demand[buses])) is not None:
-                supply[buses] -= cuts[0]
-                demand[buses] -= cuts[1]
-        return [Redispatch(supply, demand)]
+            region = Region.of(network, island == label, flow, view.capacity_mw, view.tolerance)
+            if (cuts := least_shedding(region, held[:, region.buses])) is not None:
+                held[:, region.buses] -= cuts
+        return [Redispatch(*held)]
 
 
-def least_shedding(region: Region, supply: Floats, demand: Floats) -> tuple[Floats, Floats] | None:
-    """The cuts in supply and demand. None if none helps, as against a loop flow or an HVDC link.
+def least_shedding(region: Region, held_mw: Floats) -> Floats | None:
+    """The cuts in three rows: supply, demand, and what is absorbed, which is all but free to cut.
 
-    Variables are changes (cuts, then angles), so the solver's errors scale with the change.
+    None if no cut helps, as against a loop flow or an HVDC link. Variables are changes (cuts,
+    then angles), so the solver's errors scale with the change.
     """
     network, n = region.network, len(region.buses)
     scale = np.median(np.abs(network.susceptance_mw))
     limited = np.flatnonzero(np.isfinite(region.capacity_mw))
     b, rows = network.susceptance_mw[limited] / scale, n + np.arange(len(limited))
     matrix, buses = sparse.coo_array(laplacian(network)), np.arange(n)
+    sinks = np.flatnonzero(held_mw[2])
     entries = (
         (np.ones(n), buses, buses),
         (-np.ones(n), buses, n + buses),
         (matrix.data / scale, matrix.row, 2 * n + matrix.col),
         (b, rows, 2 * n + network.tail[limited]),
         (-b, rows, 2 * n + network.head[limited]),
+        (-np.ones(len(sinks)), sinks, 3 * n + np.arange(len(sinks))),
     )
     values, row, column = map(np.concatenate, zip(*entries, strict=True))
-    capacity, flow = region.capacity_mw[limited], region.flow_mw[limited]
-    # HVDC links stop with the last of an island's own supply, so a sliver of it must stay.
-    is_linked = np.abs(region.injection_mw - supply + demand).max() > 1e-3
-    supply = supply * (1 - 1e-4 * is_linked)
+    capacity, flow = (
+        usable_mw(region.capacity_mw, region.level_mw)[limited],
+        region.flow_mw[limited],
+    )
     angle = np.r_[0.0, np.full(n - 1, np.inf)]
     result = milp(
-        np.repeat([0.0, 1.0, 0.0], n),
+        np.repeat([0.0, 1.0, 0.0, 1e-5], [n, n, n, len(sinks)]),
         constraints=LinearConstraint(
-            sparse.csc_array((values, (row, column)), shape=(n + len(limited), 3 * n)),
+            sparse.csc_array((values, (row, column)), shape=(n + len(limited), 3 * n + len(sinks))),
             np.r_[np.zeros(n), -capacity - flow],
             np.r_[np.zeros(n), capacity - flow],
         ),
-        bounds=Bounds(np.r_[np.zeros(2 * n), -angle], np.r_[supply, demand, angle]),
+        bounds=Bounds(
+            np.r_[np.zeros(2 * n), -angle, np.zeros(len(sinks))],
+            np.r_[held_mw[:2].ravel(), angle, held_mw[2, sinks]],
+        ),
     )
     if result.status == 2:
         return None
     if result.status != 0:
         raise RuntimeError(f"the load-shedding LP was not solved: {result.message}")
-    return np.clip(result.x[:n], 0, supply), np.clip(result.x[n : 2 * n], 0, demand)
+    cuts = result.x[: 3 * n].reshape(3, n)
+    cuts[2] = 0.0
+    cuts[2, sinks] = result.x[3 * n :]
+    return np.clip(cuts, 0, held_mw)

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.errors import plural
 from simulator.results.analysis import SAME_YIELD, Group, is_large
 from simulator.results.layout import Point
-from simulator.results.statistics import mean_interval
 
 
 class Finding(NamedTuple):
@@ -27,10 +27,6 @@ def percent(share: float) -> str:
     )
 
 
-def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
-
-
 def baseline_of(groups: list[Group]) -> Group:
     """The policy ``none`` or, without it, the first."""
     return next((group.baseline for group in groups if group.baseline), groups[0])
@@ -46,7 +42,7 @@ def headline(group: Group, loss_share: float) -> str:
         return f"{under}, {tripped} and no demand was lost in {plural(len(yields), 'trial')}."
     if len(yields) == 1:
         return f"{under}, this outage loses {mw(lost[0])} MW, {percent(1 - yields[0])} of demand."
-    mean, low, high = mean_interval(lost, group.sampled)
+    mean, low, high = group.sampling.mean_interval(group.lost_mw)
     interval = f" (95% interval {mw(max(low, 0))} to {mw(high)})" if np.isfinite(low) else ""
     large, worst = percent(is_large(yields, loss_share).mean()), percent(1 - yields.min())
     return (
@@ -67,16 +63,22 @@ def comparisons(groups: list[Group]) -> list[Finding]:
             found.append((np.inf, Finding(group.policy, "has no finished run to compare.")))
             continue
         gain = (group.yields - baseline.yields)[both]
-        saved, low, high = mean_interval((baseline.lost_mw - group.lost_mw)[both], group.sampled)
+        sampling = group.paired_with(baseline)
+        saved, low, high = sampling.mean_interval(baseline.lost_mw - group.lost_mw)
         helped, harmed = (gain > SAME_YIELD).mean(), (gain < -SAME_YIELD).mean()
         found.append(
-            (-saved, Finding(group.policy, _verdict(saved, low, high, helped, harmed, group)))
+            (
+                -saved,
+                Finding(
+                    group.policy, _verdict(saved, low, high, helped, harmed, group, sampling.random)
+                ),
+            )
         )
     return [finding for _, finding in sorted(found)]
 
 
 def _verdict(
-    saved: float, low: float, high: float, helped: float, harmed: float, group: Group
+    saved: float, low: float, high: float, helped: float, harmed: float, group: Group, random: bool
 ) -> str:
     if not helped and not harmed:
         return "changes the loss in no trial."
@@ -86,15 +88,15 @@ def _verdict(
         if single
         else f" It helps in {percent(helped)} of trials and harms in {percent(harmed)}."
     )
-    if group.sampled and not (low > 0 or high < 0):
+    if random and not (low > 0 or high < 0):
         if not np.isfinite(low):
-            return f"differs by {mw(abs(saved))} MW, which a single random trial does not resolve."
+            return f"differs by {mw(abs(saved))} MW, which is not resolved without repeats.{shares}"
         return (
             f"makes a difference that is not resolved: it saves between {mw(low)} and {mw(high)} "
             f"MW (95% interval).{shares}"
         )
     ends = sorted((abs(low), abs(high)))
-    interval = f" (95% interval {mw(ends[0])} to {mw(ends[1])})" if group.sampled else ""
+    interval = f" (95% interval {mw(ends[0])} to {mw(ends[1])})" if random else ""
     amount = f"{mw(abs(saved))} MW{' on average' * (not single)}{interval}"
     return (
         f"saves {amount}.{shares}"
@@ -121,15 +123,17 @@ def what_was_run(point: Point, trials: int) -> str:
         "area": "each the outage of an area",
         "random_chemistry": "each a minimal outage that causes a large loss",
     }.get(outages["kind"], f"from the outage kind {outages['kind']}" + f" with k = {k}" * bool(k))
+    if (repeats := scenario.get("repeats", 1)) > 1:
+        start += f", {repeats} times over"
     return (
-        f"{plural(trials, 'trial')}, {start}. Dispatch {grid['dispatch']}; capacity "
+        f"{plural(trials, 'trial')}, {start}. Dispatch {_brief(grid['dispatch'])}; capacity "
         f"{_brief(grid['capacity'])}; relay {cascade['relay']['kind']}; balancing "
         f"{cascade['balancing']['kind']}."
     )
 
 
-def _brief(spec: dict[str, Any]) -> str:
-    options = [
-        f"{key} {value}" for key, value in spec.items() if key != "kind" and value is not None
-    ]
+def _brief(spec: dict[str, Any] | str) -> str:
+    if isinstance(spec, str):
+        return spec
+    options = [f"{key} {value}" for key, value in spec.items() if key != "kind" and value]
     return spec["kind"] + (f" ({', '.join(options)})" if options else "")

@@ -18,6 +18,7 @@ from simulator.report.charts import Chart, choose_charts
 from simulator.report.positions import has_coordinates
 from simulator.report.replays import replay_data
 from simulator.report.style import draw, policy_color, render
+from simulator.results.caveats import caveats
 from simulator.results.csv_writer import printable
 from simulator.results.reader import Results, Store, describe_point
 
@@ -96,6 +97,7 @@ def _gather(
         "planned": sum(p.trials * len(p.policies) for p in header.points),
         "complete": store.complete,
         "failures": store.failures() if results.failed else [],
+        "caveats": [f"{text[0].upper()}{text[1:]}." for text in caveats(store)],
         "overloaded_before": [row for row in here if row["overloaded_before"]],
         "focus": describe_point(header.points[focus].sweep) if len(header.points) > 1 else "",
         "focus_chosen": point is not None,

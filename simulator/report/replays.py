@@ -8,9 +8,9 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.cascade.events import Cause
-from simulator.errors import InputError
+from simulator.errors import InputError, plural
 from simulator.grid.model import Grid
-from simulator.report.findings import baseline_of, mw, plural
+from simulator.report.findings import baseline_of, mw
 from simulator.report.positions import bus_positions
 from simulator.results.analysis import Group
 from simulator.results.export import runs_table
@@ -99,9 +99,8 @@ def _run(grid: Grid, replay: Replay, row: dict[str, Any]) -> dict[str, Any]:
         state[state == JUST_FAILED] = FAILED
         changed = slice(ends[done], ends[frame.n_steps])
         state[replay.lines[changed]] = becomes[causes[changed]]
-        level = np.where(
-            frame.loading > 1 + 1e-6, np.ceil(frame.loading * 100), frame.loading * 100
-        )
+        level = np.minimum(frame.loading * 100, 100)
+        level[frame.overloaded] = np.maximum(np.ceil(frame.loading[frame.overloaded] * 100), 101)
         states += [
             np.where(state, state, np.minimum(level, 200)).astype(np.uint8),
             _buses(grid, frame, index > 0),

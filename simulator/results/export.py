@@ -7,9 +7,18 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.cascade.events import Cause
 from simulator.grid.model import Grid
-from simulator.results.layout import BUS, GENERATOR, LINE, OUTCOME, Chunk, Columns, Header
+from simulator.results.layout import (
+    ADDED_IN_2,
+    BUS,
+    GENERATOR,
+    LINE,
+    OUTCOME,
+    Chunk,
+    Columns,
+    Header,
+)
 
-NEEDS = {"runs": ("outages", "failures"), "events": ("steps", "events")}
+NEEDS = {"runs": ("outages", "failures", "notes"), "events": ("steps", "events")}
 """The stored tables behind each exported one."""
 
 _CAUSES = np.array([cause.name.lower() for cause in Cause], dtype=object)
@@ -35,25 +44,33 @@ def runs_table(header: Header, chunk: Chunk, grid: Callable[[int], Grid]) -> Col
     outages = _outage_texts(chunk, grid)
     columns["outage"] = outages[LINE]
     failed = runs["n_failures"] > 0
+    results = {}
     for name in OUTCOME:
         values = runs[name]
-        columns[name] = values if values.dtype.kind == "f" else values.astype(np.int64)
+        results[name] = values if values.dtype.kind == "f" else values.astype(np.int64)
         if failed.any() and values.dtype.kind != "f":
-            columns[name] = np.where(failed, np.nan, columns[name].astype(object))
+            results[name] = np.where(failed, np.nan, results[name].astype(object))
+    # Columns keep their places from release to release, so new ones come last.
+    added = {name: results.pop(name) for name in OUTCOME if name in ADDED_IN_2["runs"]}
+    columns |= results
     columns["outage_buses"], columns["outage_generators"] = outages[BUS], outages[GENERATOR]
     if any(point.contingencies for point in header.points):
-        names = [
-            (header.points[point].contingencies[trial : trial + 1] or [""])[0]
+        labels = [
+            names[trial % len(names)] if (names := header.points[point].contingencies) else ""
             for point, trial in zip(runs["point"].tolist(), runs["trial"].tolist(), strict=True)
         ]
-        columns["contingency"] = np.array(names, dtype=object)
+        columns["contingency"] = np.array(labels, dtype=object)
     columns["error"] = np.full(count, "", dtype=object)
-    columns["error"][failed] = [decode_reason(text) for text in chunk["failures"]["reason"]]
-    return columns
+    columns["error"][failed] = [decode_text(text) for text in chunk["failures"]["reason"]]
+    notes = np.full(count, "", dtype=object)
+    noted = np.repeat(np.arange(count), runs["n_notes"])
+    for run, text in zip(noted.tolist(), map(decode_text, chunk["notes"]["text"]), strict=True):
+        notes[run] = f"{notes[run]}; {text}" if notes[run] else text
+    return columns | added | {"note": notes}
 
 
-def decode_reason(stored: bytes) -> str:
-    return stored.decode(errors="ignore")  # a long reason is cut, perhaps inside a character
+def decode_text(stored: bytes) -> str:
+    return stored.decode(errors="ignore")  # a long text is cut, perhaps inside a character
 
 
 def _outage_texts(chunk: Chunk, grid: Callable[[int], Grid]) -> list[Array]:

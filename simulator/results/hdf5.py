@@ -14,7 +14,17 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.grid.model import Buses, Generators, Grid, Lines, Links
 from simulator.results.columns import Column
-from simulator.results.layout import FORMAT, TABLES, VERSION, Chunk, Header, Point
+from simulator.results.layout import (
+    FORMAT,
+    TABLES,
+    VERSION,
+    Chunk,
+    Header,
+    Point,
+    stored_columns,
+    with_added_columns,
+)
+from simulator.results.migration import point_from_version_1
 
 if TYPE_CHECKING:
     from simulator.model.system import System
@@ -125,7 +135,9 @@ def reading(path: Path) -> Iterator[Any]:
 def read_header(path: Path) -> Header:
     with reading(path) as file:
         data = _get_json(file, "header")
-        return Header(**data | {"points": [Point(**point) for point in data["points"]]})
+        version = int(file.attrs["format_version"])
+        points = data["points"] if version > 1 else map(point_from_version_1, data["points"])
+        return Header(**data | {"points": [Point(**point) for point in points], "version": version})
 
 
 def read_grid(path: Path, system: int) -> Grid:
@@ -146,6 +158,8 @@ def read_system(path: Path, system: int) -> "System":
     with reading(path) as file:
         group = file[f"systems/{system}"]
         values = _get_arrays(group) | _get_json(group, "about")
+        if file.attrs["format_version"] == 1:
+            values |= {"absorbed_mw": 0 * values["demand_mw"], "bus_injection_mw": None}
         point = OperatingPoint(**{f.name: values[f.name] for f in fields(OperatingPoint)})
         return System(read_grid(path, system), point, values["capacity_mw"])
 
@@ -153,7 +167,11 @@ def read_system(path: Path, system: int) -> "System":
 def read_chunks(path: Path, tables: Sequence[str]) -> Iterator[Chunk]:
     """The runs, with their rows of these other tables, in pieces of bounded size."""
     with reading(path) as file:
-        datasets = {t: {name: file[t][name] for name in TABLES[t]} for t in ("runs", *tables)}
+        version = int(file.attrs["format_version"])
+        datasets = {
+            t: {name: file[t][name] for name in stored_columns(t, version)}
+            for t in ("runs", *tables)
+        }
         done = dict.fromkeys(datasets, 0)
 
         def take(table: str, count: int) -> dict[str, Array]:
@@ -162,7 +180,7 @@ def read_chunks(path: Path, tables: Sequence[str]) -> Iterator[Chunk]:
             if any(len(values) != count for values in columns.values()):
                 raise ValueError(f"the table {table} is too short")
             done[table] += count
-            return columns
+            return with_added_columns(table, columns)
 
         total = len(datasets["runs"]["trial"])
         while done["runs"] < total:

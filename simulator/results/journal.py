@@ -18,7 +18,15 @@ from filelock import FileLock, Timeout
 from simulator.errors import InputError, notice
 from simulator.files.output import Kind, commit, link_target, require_writable
 from simulator.results.hdf5 import TableWriter, read_header, write_header
-from simulator.results.layout import CHILDREN, FORMAT, TABLES, Chunk, Header
+from simulator.results.layout import (
+    CHILDREN,
+    FORMAT,
+    VERSION,
+    Chunk,
+    Header,
+    stored_columns,
+    with_added_columns,
+)
 
 if TYPE_CHECKING:
     from simulator.model.system import System
@@ -50,13 +58,18 @@ def _chunk_file(path: Path, index: int) -> Path:
     return parts_of(path) / f"{index:08}.npz"
 
 
-def read_journal(path: Path, tables: Sequence[str]) -> Iterator[Chunk]:
+def read_journal(path: Path, tables: Sequence[str], version: int = VERSION) -> Iterator[Chunk]:
     """The finished chunks of the study that writes ``path``, up to the first that is damaged."""
     index = 0
     while (file := _chunk_file(path, index)).exists():
         try:
             with np.load(file) as arrays:
-                chunk = {t: {c: arrays[f"{t}.{c}"] for c in TABLES[t]} for t in ("runs", *tables)}
+                chunk = {
+                    t: with_added_columns(
+                        t, {c: arrays[f"{t}.{c}"] for c in stored_columns(t, version)}
+                    )
+                    for t in ("runs", *tables)
+                }
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             notice(f"{file} is damaged; the trials from there on count as not yet run")
             return
@@ -183,6 +196,8 @@ def _difference(old: Header, new: Header) -> str:
     """What has changed between two studies, in words; empty if nothing."""
     if old.fingerprint == new.fingerprint:
         return ""
+    if old.versions["gridcascade"] != new.versions["gridcascade"]:
+        return f"it was begun with gridcascade {old.versions['gridcascade']}"
     if len(old.points) != len(new.points):
         return f"the sweep had {len(old.points)} points and now has {len(new.points)}"
     for before, after in zip(old.points, new.points, strict=True):
@@ -192,6 +207,4 @@ def _difference(old: Header, new: Header) -> str:
             key, was, now = f"{key}.{name}", was.get(name), now.get(name)  # type: ignore[assignment]
         if was != now:
             return f"{key[1:]} was {was!r:.80} and is now {now!r:.80}"
-    if old.versions["gridcascade"] != new.versions["gridcascade"]:
-        return f"it was begun with gridcascade {old.versions['gridcascade']}"
     return "the grid, a file that the scenario names, or the code behind a plug-in has changed"

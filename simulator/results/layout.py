@@ -1,14 +1,14 @@
-"""Format version 1: the tables of a results file, and the header that says what was run."""
+"""The tables of a results file, and the header that says what was run."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Array
 
-FORMAT, VERSION = "gridcascade", 1
+FORMAT, VERSION = "gridcascade", 2
 
 TABLES: dict[str, dict[str, str]] = {
     "runs": {
@@ -27,10 +27,13 @@ TABLES: dict[str, dict[str, str]] = {
         "lost_overload_mw": "f8",
         "lost_hidden_mw": "f8",
         "lost_policy_mw": "f8",
+        "overloads_left": "u4",
+        "policy_drew": "u1",
         "n_outages": "u4",
         "n_steps": "u4",
         "n_events": "u4",
         "n_failures": "u1",
+        "n_notes": "u2",
     },
     "outages": {"element": "u1", "number": "i8", "time_s": "f8"},
     "steps": {
@@ -43,12 +46,19 @@ TABLES: dict[str, dict[str, str]] = {
     },
     "events": {"line": "u4", "loading": "f4"},
     "failures": {"reason": "S240"},
+    "notes": {"text": "S240"},
 }
 """Every table but ``runs`` holds its rows run after run; ``runs/n_<table>`` says how many."""
 
 CHILDREN = tuple(name for name in TABLES if name != "runs")
-OUTCOME = tuple(TABLES["runs"])[3:15]
+OUTCOME = tuple(TABLES["runs"])[3:17]
 """The columns of ``runs`` that are an Outcome's fields, in order."""
+
+ADDED_IN_2: dict[str, dict[str, Any]] = {
+    "runs": {"overloads_left": 0, "policy_drew": 0, "n_notes": 0},
+    "notes": {"text": b""},
+}
+"""The columns that version 1 lacks, with the value that each has there."""
 
 LINE, BUS, GENERATOR = range(3)
 """The values of ``outages/element``."""
@@ -63,6 +73,19 @@ def columns_of(table: str, columns: Iterable[Any]) -> Columns:
     types = TABLES[table]
     values = list(columns) or [()] * len(types)
     return {name: np.asarray(v, types[name]) for name, v in zip(types, values, strict=True)}
+
+
+def with_added_columns(table: str, columns: Columns) -> Columns:
+    """A table that was read from a file of any version, with all of today's columns."""
+    size = len(next(iter(columns.values()), ()))
+    return {
+        name: columns[name] if name in columns else np.full(size, ADDED_IN_2[table][name], kind)
+        for name, kind in TABLES[table].items()
+    }
+
+
+def stored_columns(table: str, version: int) -> list[str]:
+    return [name for name in TABLES[table] if version > 1 or name not in ADDED_IN_2.get(table, ())]
 
 
 def slice_chunk(chunk: Chunk, start: int, stop: int) -> Chunk:
@@ -90,8 +113,14 @@ class Point:
     trials: int
     """How many were planned. Stopping at a precision may have run fewer."""
     sampled: bool
-    """Whether trials are random draws, as opposed to a fixed list with a certain outcome."""
+    """Whether the outages or the model are random."""
     contingencies: list[str]
+    listed: int = 0
+    """The length of the fixed list of outages, which trials go through in turn; 0 for draws."""
+    random_policies: list[str] = field(default_factory=list)
+    """The policies that are known to be random before any of them draws."""
+    no_outage_yield: dict[str, float] = field(default_factory=dict)
+    """For each policy that leaves lines overloaded before the outage."""
 
 
 @dataclass(frozen=True)
@@ -104,3 +133,4 @@ class Header:
     versions: dict[str, str]
     fingerprint: str
     """A digest of everything that determines the results."""
+    version: int = VERSION

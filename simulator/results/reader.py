@@ -40,7 +40,7 @@ class Store:
         if self.complete:
             yield from hdf5.read_chunks(self.path, tables)
             return
-        yield from journal.read_journal(self.path, tables)
+        yield from journal.read_journal(self.path, tables, self.header.version)
         if self.path.exists():
             raise InputError(f"the study finished while {self.path} was being read; read it again")
 
@@ -84,7 +84,7 @@ class Store:
                 held = f"trials 0-{done - 1}" if done else "no finished trial there"
                 raise InputError(f"no trial {trial}; {self.path} has {held}")
         found: dict[tuple[int, str], Chunk] = {}
-        for chunk in self.chunks("outages", "failures", *tables):
+        for chunk in self.chunks(*export.NEEDS["runs"], *tables):
             runs = chunk["runs"]
             for row in np.flatnonzero(
                 (runs["point"] == point) & np.isin(runs["trial"], trials)
@@ -103,7 +103,7 @@ class Store:
             for row, stored in zip(
                 np.flatnonzero(runs["n_failures"]), chunk["failures"]["reason"], strict=True
             ):
-                reason = export.decode_reason(stored)
+                reason = export.decode_text(stored)
                 reason = reason if reason in found or len(found) < most else "other reasons"
                 first = (
                     f"trial {runs['trial'][row]} under {self.header.policies[runs['policy'][row]]}"

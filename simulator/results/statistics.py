@@ -11,27 +11,18 @@ CONFIDENCE = 0.95
 _Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 
 
-def half_width(sd: float, n: int) -> float:
-    """Half the width of Student's 95% interval on a mean; NaN for fewer than two values."""
-    if n < 2:
-        return math.nan
+def half_width(error: float, freedom: float) -> float:
+    """Half the width of Student's 95% interval, from a standard error and degrees of freedom."""
     from scipy.special import stdtrit
 
-    return float(stdtrit(n - 1, (1 + CONFIDENCE) / 2) * sd / math.sqrt(n))
-
-
-def mean_interval(values: Floats, sampled: bool = True) -> tuple[float, float, float]:
-    """The mean and its 95% interval. A fixed list of trials has an exact mean, and no interval."""
-    mean = average(values)
-    half = half_width(values.std(ddof=1), len(values)) if sampled and len(values) > 1 else math.nan
-    return mean, mean - half, mean + half
+    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * error)
 
 
 def average(values: np.ndarray) -> float:
     return float(values.mean()) if len(values) else math.nan
 
 
-def share_interval(count: np.ndarray, n: int) -> tuple[Floats, Floats]:
+def share_interval(count: np.ndarray, n: float) -> tuple[Floats, Floats]:
     """Wilson's 95% interval on a probability that was seen ``count`` times in ``n``."""
     center = (count + _Z**2 / 2) / (n + _Z**2)
     half = _Z * np.sqrt(count * (n - count) / n + _Z**2 / 4) / (n + _Z**2)
@@ -51,16 +42,15 @@ def value_at_risk(loss: Floats, level: float) -> tuple[float, float]:
     )
 
 
-def exceedance(loss: Floats, points: int) -> tuple[Floats, np.ndarray]:
-    """Losses that occurred, and how many trials lost at least each.
+def exceedance_levels(loss: Floats, points: int) -> Floats:
+    """Some of the losses that occurred, at which to draw the exceedance curve.
 
     They are spaced evenly both in the logarithm of the rank and in that of the loss, so that the
     curve keeps its tail and its shoulder on log axes.
     """
     positive = np.sort(loss[loss > 1e-6])
     if not len(positive):
-        return positive, np.zeros(0, np.int64)
+        return positive
     by_rank = len(positive) - np.geomspace(1, len(positive), points // 2).round().astype(int)
     by_size = np.searchsorted(positive, np.geomspace(positive[0], positive[-1], points // 2))
-    levels = np.unique(positive[np.minimum(np.r_[by_rank, by_size], len(positive) - 1)])
-    return levels, len(positive) - np.searchsorted(positive, levels)
+    return np.unique(positive[np.minimum(np.r_[by_rank, by_size], len(positive) - 1)])

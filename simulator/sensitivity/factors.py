@@ -38,7 +38,7 @@ class Factors:
     Lines and buses are named as in a scenario; ``None`` means all, in the file's order.
     """
 
-    def __init__(self, grid: Grid | Any, dispatch: str = "file") -> None:
+    def __init__(self, grid: Grid | Any, dispatch: Any = "file") -> None:
         self.grid = grid = grid if isinstance(grid, Grid) else load_grid(grid)
         self._dispatch, self._network = dispatch, grid.network
         island = grid.network.islands()[1]
@@ -130,6 +130,7 @@ class Factors:
         if rule is None:
             return None
         grid, point = self.grid, self._point
+        taken = point.demand_mw + point.absorbed_mw
         if not isinstance(rule, str):
             given = np.asarray(rule, float)
             if given.shape != (grid.n_buses,) or not (np.isfinite(given) & (given >= 0)).all():
@@ -138,7 +139,7 @@ class Factors:
                 )
             for_surplus = for_shortage = sum_by(grid.node, given, grid.n_buses)
         elif rule == "scale":
-            for_surplus, for_shortage = point.supply_mw, point.demand_mw
+            for_surplus, for_shortage = point.supply_mw, taken
         elif rule == "participation":
             units = grid.generators
             size = np.where(np.isfinite(units.max_mw), units.max_mw, point.generator_mw)
@@ -151,7 +152,7 @@ class Factors:
 
         def shares(buses: Ints, surplus_mw: float) -> Floats:
             first = for_surplus if surplus_mw > 0 else for_shortage
-            then = (point.supply_mw, point.demand_mw)[:: 1 if surplus_mw > 0 else -1]
+            then = (point.supply_mw, taken)[:: 1 if surplus_mw > 0 else -1]
             weight = next((w[buses] for w in (first, *then) if w[buses].any()), np.ones(len(buses)))
             return weight / weight.sum()
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints, sum_by
 from simulator.flow.direct import dc_flow
-from simulator.flow.dispatch import link_injection
-from simulator.model.balancing import mismatch, scale_factors, share_out, stuck_islands
+from simulator.flow.links import energized_buses, link_injection, running_links
+from simulator.flow.sharing import share_out
+from simulator.model.balancing import mismatch, scale_factors
 from simulator.model.capacity import loading
 from simulator.solvers.interface import NO_LINES, Model, Solver, State
 
@@ -41,7 +42,7 @@ class DirectSolver(Solver):
         before = state.demand_mw.copy()
         self._alive = self._balance()
         links = link_injection(self.model.system.grid, state.link_on)
-        self._flow = self._reflow(state.supply_mw - state.demand_mw + links)
+        self._flow = self._reflow(state.supply_mw - state.demand_mw - state.absorbed_mw + links)
         self.overloaded = np.flatnonzero(np.abs(self._flow) > self.model.level_mw)
         return int(self._alive.sum()), float((before - state.demand_mw).sum())
 
@@ -59,22 +60,16 @@ class DirectSolver(Solver):
         return dc_flow(replace(network, closed=energized), injection_mw)
 
     def _balance(self) -> Bools:
-        """Balance every island. Returns the buses whose island still has supply."""
+        """Balance every island. Returns the buses that are still energized."""
         state, units, grid = self._state, self.model.units, self.model.system.grid
         island, count = self._island + 1, self._n_islands + 1
         unit_island, share = island[units.bus], units.share * state.unit_on
         supply = sum_by(island, state.supply_mw, count)
-        demand = sum_by(island, state.demand_mw, count)
+        demand = sum_by(island, state.demand_mw + state.absorbed_mw, count)
         headroom = np.where(share > 0, np.maximum(units.max_mw - state.unit_mw, 0), 0.0)
         reach = supply + sum_by(unit_island, headroom, count)
-        ends = island[grid.node[grid.links.from_bus]], island[grid.node[grid.links.to_bus]]
-        while True:
-            imports = sum_by(island, link_injection(grid, state.link_on), count)
-            stuck = stuck_islands(reach, demand, imports)
-            stopping = state.link_on & (stuck[ends[0]] | stuck[ends[1]])
-            if not stopping.any():
-                break
-            state.link_on[stopping] = False
+        state.link_on = running_links(grid, island, state.link_on, reach, demand)
+        imports = sum_by(island, link_injection(grid, state.link_on), count)
 
         if share.any():
             short = mismatch(supply, demand, imports)
@@ -88,7 +83,8 @@ class DirectSolver(Solver):
         state.supply_mw *= supply_factor[island]
         state.unit_mw *= supply_factor[unit_island]
         state.demand_mw *= demand_factor[island]
-        return (supply * supply_factor > 0)[island]
+        state.absorbed_mw *= demand_factor[island]
+        return energized_buses(grid, self._island, state.supply_mw, state.link_on)
 
     def close(self, lines: Ints) -> None:
         self._switch(lines, True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.grid.network import Network
-from simulator.model.balancing import Units
 from simulator.model.system import System
+from simulator.model.units import Units
 
 NO_LINES: Ints = np.zeros(0, np.int64)
 
@@ -33,6 +33,7 @@ class State:
     closed: Bools
     supply_mw: Floats
     demand_mw: Floats
+    absorbed_mw: Floats
     unit_mw: Floats
     unit_on: Bools
     link_on: Bools
@@ -77,7 +78,7 @@ class Solver(ABC):
 
     @abstractmethod
     def inject(self, state: State) -> None:
-        """Take over the supply, demand and units of ``state``. :meth:`trip` must follow."""
+        """Take over the injections and units of ``state``. :meth:`trip` must follow."""
 
     @abstractmethod
     def totals(self) -> tuple[float, int]:

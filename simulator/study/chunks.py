@@ -13,7 +13,9 @@ from simulator.grid.model import Grid
 from simulator.results.layout import BUS, GENERATOR, LINE, TABLES, Chunk, Columns, columns_of
 from simulator.study.prepare import Job
 
-_FAILED = Outcome(math.nan, math.nan, 0, 0, 0, 0, False, *[math.nan] * 5)
+_FAILED = Outcome._make(
+    math.nan if kind is float else 0 for kind in Outcome.__annotations__.values()
+)
 
 
 class Task(NamedTuple):
@@ -29,21 +31,23 @@ def run_chunk(job: Job, task: Task) -> Chunk:
     steps: list[Step] = []
     lines: list[Array] = [np.zeros(0, np.uint32)]
     loadings: list[Array] = [np.zeros(0, np.float32)]
-    reasons = []
+    reasons, notes = [], []
     grid, records_events = job.engines[0].solver.model.system.grid, job.records_events
     for trial in range(task.start, task.stop):
         rows = None
         for engine in job.engines:
-            n_steps = n_events = n_failures = 0
+            n_steps = n_events = n_failures = n_notes = 0
             try:
                 if rows is None:
-                    outage = job.plan[trial]
+                    outage = job.plan[trial % len(job.plan)]
                     rows = _outage_rows(outage, grid)
                 outcome = engine.run(outage, trial)
             except Exception as error:  # a user's plug-in can raise anything
                 outcome, n_failures = _FAILED, 1
                 reasons.append(describe_error(error).encode(errors="replace"))
             else:
+                n_notes = len(noted := engine.notes[:100])
+                notes += [text.encode(errors="replace") for text in noted]
                 if records_events:
                     changed, loading = engine.history()
                     steps += engine.steps
@@ -51,7 +55,7 @@ def run_chunk(job: Job, task: Task) -> Chunk:
                     loadings.append(loading)
                     n_steps, n_events = len(engine.steps), len(changed)
             outages += rows or ()
-            runs.append((*outcome, len(rows or ()), n_steps, n_events, n_failures))
+            runs.append((*outcome, len(rows or ()), n_steps, n_events, n_failures, n_notes))
     trials = np.arange(task.start, task.stop)
     identity = (
         np.full(len(runs), task.point),
@@ -64,6 +68,7 @@ def run_chunk(job: Job, task: Task) -> Chunk:
         "steps": _table("steps", steps),
         "events": columns_of("events", [np.concatenate(lines) + 1, np.concatenate(loadings)]),
         "failures": columns_of("failures", [reasons]),
+        "notes": columns_of("notes", [notes]),
     }
 
 

@@ -10,12 +10,14 @@ from simulator.cascade.policy import Policy
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError, under
 from simulator.flow.dispatch import operating_point
+from simulator.flow.dispatch_rules import DISPATCHES
 from simulator.model.capacity import CAPACITIES
 from simulator.model.system import System, with_capacity
 from simulator.outages.base import Plan, Target
 from simulator.policies import POLICIES
 from simulator.readers.load import load_grid
 from simulator.solvers.interface import Solver
+from simulator.study.controls import warn_of_traps
 from simulator.study.scenario import GridSettings, Scenario
 from simulator.study.source import Source
 from simulator.study.sweep import expand
@@ -31,6 +33,8 @@ class Job:
     engines: list[Engine]
     policy_indices: list[int]
     records_events: bool
+    trials: int
+    """The length of the plan times its repeats."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +70,11 @@ def prepare(source: Source) -> Study:
             for index, policy in enumerate(scenario.policies):
                 with under("policies", index):
                     engines.append(builder.engine(scenario, policy, scenario.uncertainty))
+        warn_of_traps(scenario, systems[-1], plan)
         indices = [names.index(name) for name in scenario.policy_names]
-        jobs.append(Job(plan, engines, indices, scenario.record == "events"))
+        jobs.append(
+            Job(plan, engines, indices, scenario.record == "events", len(plan) * scenario.repeats)
+        )
     return Study(source, [labels for labels, _, _ in points], scenarios, systems, jobs, names)
 
 
@@ -98,7 +105,9 @@ class Builder:
             )
         with under("grid", "dispatch"):
             point = self._once(
-                lambda: operating_point(grid, settings.dispatch), grid, settings.dispatch
+                lambda: operating_point(grid, settings.dispatch),
+                grid,
+                DISPATCHES.describe(settings.dispatch),
             )
         rule = CAPACITIES.describe(settings.capacity)
         system = self._once(lambda: with_capacity(grid, point, settings.capacity), point, rule)

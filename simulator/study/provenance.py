@@ -12,6 +12,7 @@ import numpy as np
 from simulator.model.system import System
 from simulator.plugins import Options
 from simulator.results.layout import Header, Point
+from simulator.study.controls import no_outage_yield
 from simulator.study.own_code import OwnCode
 from simulator.study.prepare import Study
 from simulator.study.scenario import plain
@@ -36,9 +37,15 @@ def describe(study: Study) -> tuple[Header, list[System]]:
                 scenario={k: v for k, v in scenario.describe().items() if k != "sweep"},
                 system=systems.index(system),
                 policies=scenario.policy_names,
-                trials=len(job.plan),
+                trials=job.trials,
                 sampled=scenario.is_sample,
                 contingencies=names if any(names) else [],
+                listed=scenario.outages.distinct(job.plan),
+                no_outage_yield={
+                    name: control
+                    for name, engine in zip(scenario.policy_names, job.engines, strict=True)
+                    if (control := no_outage_yield(engine, scenario.has_random_model)) is not None
+                },
             )
         )
     versions = installed_versions()

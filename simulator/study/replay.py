@@ -10,6 +10,8 @@ from simulator.cascade.events import Outage, Step
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError, describe_error
+from simulator.flow.links import energized_buses
+from simulator.model.system import build_system
 from simulator.policies import POLICIES
 from simulator.results.layout import Chunk
 from simulator.results.reader import Store
@@ -22,6 +24,7 @@ class Frame:
     n_steps: int
     """How many of the cascade's steps lie behind it."""
     loading: Floats
+    overloaded: Ints
     island: Ints
     dead: Bools
     resolved: Ints
@@ -50,7 +53,12 @@ class Replayer:
         scenario = stored.scenario
         settings = CascadeSettings.parse(scenario["cascade"])
         plugin = POLICIES.build(scenario["policies"][stored.policies.index(policy)])
-        engine = Engine(build_solver(store.system(point), settings), settings, plugin)
+        system, self._release = store.system(point), store.header.versions["gridcascade"]
+        self._corrected = store.header.version == 1
+        if self._corrected:  # the stored dispatch may have the faults of that release
+            grid = scenario["grid"]
+            system = build_system(system.grid, grid["dispatch"], grid["capacity"])
+        engine = Engine(build_solver(system, settings), settings, plugin)
         self._engine = engine.seeded(scenario["seed"], Uncertainty.parse(scenario["uncertainty"]))
 
     def replay(self, run: Chunk, max_frames: int = 0) -> Replay:
@@ -64,9 +72,15 @@ class Replayer:
             raise InputError(f"trial {trial} fails: {describe_error(error)}") from error
         same = outcome.failed_lines == runs["failed_lines"][0]
         if not (same and abs(outcome.yield_ - runs["yield"][0]) < 1e-9):
+            now = f"yield {outcome.yield_:.6f} with {outcome.failed_lines} failed lines"
+            then = f"yield {runs['yield'][0]:.6f} with {runs['failed_lines'][0]}"
             raise InputError(
-                f"trial {trial} now ends with yield {outcome.yield_:.6f}, not the recorded "
-                f"{runs['yield'][0]:.6f}; use the versions and the plug-ins that wrote the file"
+                f"the model has been corrected since gridcascade {self._release} and no longer "
+                f"gives the stored result: trial {trial} now ends at {now}, not at {then}; run "
+                "the study again"
+                if self._corrected
+                else f"trial {trial} now ends at {now}, not at the recorded {then}; use the "
+                "versions and the plug-ins that wrote the file"
             )
         frames: list[Frame] = []
         if max_frames:
@@ -81,9 +95,16 @@ class Replayer:
         engine = self._engine
         view = engine.view
         island = view.island
-        dead = (island >= 0) & ~np.isin(island, island[view.supply_mw > 0])
+        state = engine.solver.state()
+        dead = (island >= 0) & ~energized_buses(view.grid, island, state.supply_mw, state.link_on)
         return Frame(
-            len(engine.steps), view.loading, island, dead, engine.solver.resolved(), view.lost_mw
+            len(engine.steps),
+            view.loading,
+            view.overloaded,
+            island,
+            dead,
+            engine.solver.resolved(),
+            view.lost_mw,
         )
 
 

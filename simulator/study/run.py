@@ -80,7 +80,7 @@ class _Runner:
         self.study, self.failed = study, 0
         self.schedule = Schedule(
             [
-                PointSchedule(len(job.plan), len(job.engines), scenario.precision)
+                PointSchedule(job.trials, len(job.engines), scenario.precision)
                 for job, scenario in zip(study.jobs, study.scenarios, strict=True)
             ]
         )

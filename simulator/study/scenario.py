@@ -11,6 +11,7 @@ from simulator.cascade.policy import Policy
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError
+from simulator.flow.dispatch_rules import DISPATCHES, Dispatch, File
 from simulator.model.capacity import CAPACITIES, Capacity, Rating
 from simulator.outages import ATTACKS, OUTAGES
 from simulator.outages.base import Outages
@@ -27,9 +28,7 @@ _MISPLACED = {
 
 class GridSettings(Options):
     case: Any = Field(description="A known name, a path, tables or a generated grid.")
-    dispatch: Literal["file", "opf"] = Field(
-        default="file", description="`file` or `opf` (least cost)."
-    )
+    dispatch: Dispatch = Field(default_factory=File, description="What each generator makes.")
     capacity: Capacity = Field(default_factory=Rating, description="The capacity rule.")
     hvdc: Literal["fixed", "ignore"] = Field(
         default="fixed", description="`fixed`, or `ignore` the links."
@@ -55,7 +54,7 @@ class GridSettings(Options):
     )
     boundary: str | None = Field(default=None, description="The boundary set of a CGMES case.")
 
-    families = {"capacity": CAPACITIES}  # noqa: RUF012
+    families = {"dispatch": DISPATCHES, "capacity": CAPACITIES}  # noqa: RUF012
 
     @field_serializer("case")
     def _plain_case(self, case: Any) -> Any:
@@ -80,6 +79,12 @@ class Scenario(Options):
         description="A list of the responses to compare.",
     )
     uncertainty: Uncertainty = Field(default_factory=Uncertainty, description="Random demand.")
+    repeats: int = Field(
+        default=1,
+        ge=1,
+        le=10**6,
+        description="Run a fixed list of outages this often, each time with new random draws.",
+    )
     precision: Precision | None = Field(
         default=None, description="Stop before `outages.trials` is reached."
     )
@@ -99,8 +104,12 @@ class Scenario(Options):
 
     @property
     def is_sample(self) -> bool:
-        """Whether a trial's result is a random draw."""
-        return self.outages.is_sample or self.cascade.is_random or self.uncertainty.is_random
+        """Whether a trial's result is a random draw, whatever the policy."""
+        return self.outages.is_sample or self.has_random_model
+
+    @property
+    def has_random_model(self) -> bool:
+        return self.cascade.is_random or self.uncertainty.is_random
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -110,6 +119,12 @@ class Scenario(Options):
                 raise InputError(
                     f"two policies are named {name!r}; give one another name", ("policies", index)
                 )
+        if self.repeats > 1 and self.outages.is_sample:
+            raise InputError(
+                f"{self.repeats} repeats need a fixed list, and these outages are drawn at "
+                "random; raise outages.trials instead",
+                ("repeats",),
+            )
         if self.precision is not None and not self.outages.is_sample:
             raise InputError(
                 "stopping early needs random outages, since the start of a fixed list is no fair "

@@ -58,7 +58,7 @@ class PointSchedule:
                 return math.inf
             sd = math.sqrt(max(squares - total**2 / n, 0) / (n - 1))
             # Trials that all agree prove little: a blackout of chance 3/n may not have shown yet.
-            widths.append(max(2 * half_width(sd, int(n)), 3 / n))
+            widths.append(max(2 * half_width(sd / math.sqrt(n), n - 1), 3 / n))
         return max(widths)
 
 

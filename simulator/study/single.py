@@ -31,13 +31,18 @@ class CascadeResult:
     """Each line's flow at the end, in the file's order."""
     served_mw: Floats
     """Each bus's demand at the end, in the file's order."""
+    duration_s: float = 0.0
+    overloads_left: int = 0
+    """The lines that were overloaded when ``horizon_s`` ended the cascade."""
+    notes: tuple[str, ...] = ()
+    """The policy's remarks."""
 
 
 def simulate(
     grid: Grid | Any,
     outage: Iterable[int | str] | dict[str, Any] | int | str = (),
     *,
-    dispatch: str = "file",
+    dispatch: Any = "file",
     capacity: Any = "rating",
     policy: Any = "none",
     seed: int = 0,
@@ -58,7 +63,18 @@ def simulate(
     system.require_secure(settings.relay.tolerance)
     solver = build_solver(system, settings)
     with under("policy"):
-        engine = Engine(solver, settings, POLICIES.build(policy)).seeded(int(seed))
+        plugin = POLICIES.build(policy)
+        engine = Engine(solver, settings, plugin).seeded(int(seed))
+    settings.warn_of_delay(plugin.name or POLICIES.kind_of(plugin), plugin.delay_s)
+    settings.warn_of_late(first)
     outcome = engine.run(first)
     events = tuple(list_events(engine.steps, *engine.history()))
-    return CascadeResult(*outcome[:6], events, engine.view.flow_mw, engine.view.demand_mw)
+    return CascadeResult(
+        *outcome[:6],
+        events,
+        engine.view.flow_mw,
+        engine.view.demand_mw,
+        outcome.duration_s,
+        outcome.overloads_left,
+        tuple(engine.notes),
+    )

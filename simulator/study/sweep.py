@@ -13,6 +13,7 @@ from simulator.study.scenario import plain
 MAX_POINTS = 10_000
 
 _DEFAULTS: dict[Key, Any] = {
+    ("grid", "dispatch"): "file",
     ("grid", "capacity"): "rating",
     ("cascade", "relay"): "instant",
     ("cascade", "balancing"): "scale",

@@ -146,3 +146,27 @@ def test_demand_beyond_all_generation_is_lost_at_the_start():
     outcome = engine.run(Outage())
     assert sum(step[5] for step in engine.steps) == pytest.approx(outcome.lost_mw)
     assert (outcome.yield_, outcome.lost_outage_mw) == (pytest.approx(0.75), pytest.approx(60))
+
+
+@pytest.mark.parametrize(("horizon_s", "left", "yield_"), [(14.9, 2, 1), (15.1, 0, 0)])
+def test_a_horizon_ends_the_cascade_and_records_the_overloads_left(horizon_s, left, yield_):
+    result = simulate(parallel(200, 40, 40), [1], relay="inverse_time", horizon_s=horizon_s)
+    assert (result.overloads_left, result.yield_) == (left, yield_)
+    assert result.duration_s == pytest.approx(min(horizon_s, 15))
+
+
+def test_an_outage_beyond_the_horizon_gets_a_notice(caplog):
+    assert simulate(parallel(0, 0), [1, {"lines": 2, "time_s": 90}], horizon_s=60).yield_ == 1
+    assert "an outage at 90 s lies beyond cascade.horizon_s" in caplog.text
+
+
+def test_a_delayed_policy_whose_orders_change_nothing_is_not_asked_for_ever():
+    asked = []
+
+    class Idle(Policy):
+        def respond(self, view):
+            asked.append(view.time_s)
+            return [Redispatch(view.supply_mw, view.demand_mw)]
+
+    simulate(parallel(200, 80), [1], relay="inverse_time", policy=Idle(delay_s=1))
+    assert asked == pytest.approx([0, 1, 15, 16])

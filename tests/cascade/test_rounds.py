@@ -109,7 +109,9 @@ def test_an_hvdc_link_is_fixed_counts_in_no_yield_and_stops_with_a_dead_end(solv
     assert (running.flow_mw, running.yield_) == (pytest.approx([30, 11, 0]), pytest.approx(50 / 60))
     stopped = simulate(grid, [1], solver=solver)
     assert stopped.served_mw == pytest.approx([10, 0, 0, 16.8, 4.2])
-    assert simulate(grid, [2], solver=solver).flow_mw == pytest.approx([0, 0, 0])
+    fed_by_the_link = simulate(grid, [2], solver=solver)
+    assert fed_by_the_link.served_mw == pytest.approx([10, 0, 0, 23.2, 5.8])
+    assert simulate(grid, [2, {"buses": 4}], solver=solver).flow_mw == pytest.approx([0, 0, 0])
 
 
 @SOLVERS

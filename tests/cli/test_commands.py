@@ -50,7 +50,16 @@ def test_help_imports_no_numba_and_the_public_surface_is_what_we_mean_to_keep():
     assert all(f"\n  {name} " in out for name in COMMANDS)
     assert {name for name in simulator.__all__ if getattr(simulator, name)} == {
         *("load_grid", "simulate", "run_study", "open_results", "write_report", "figures"),
-        *("partition_grid", "Factors", "Policy", "Open", "Redispatch", "Outages", "Outage"),
+        *(
+            "partition_grid",
+            "Factors",
+            "Policy",
+            "Open",
+            "Redispatch",
+            "SetOutputs",
+            "Outages",
+            "Outage",
+        ),
         *("InputError", "StudyStopped"),
     }
 

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from pypower.api import case30pwl, ppoption, rundcopf
 
-from simulator import InputError, load_grid
+from simulator import InputError, Outage, load_grid
 from simulator.flow.dispatch import operating_point
+from simulator.flow.dispatch_rules import Dispatch, Outputs
 from simulator.model.system import build_system
-from tests.grids import make_grid
+from tests.engines import engine_for
+from tests.grids import make_grid, random_grid, stressed_grid
 
 # PGLib-OPF v23.07 in MATPOWER's DC convention, computed by a script independent of this package.
 COSTS = {
@@ -32,9 +34,99 @@ def test_piecewise_costs_match_pypower():
     assert operating_point(load_grid("case30pwl"), "opf").cost == pytest.approx(expected, rel=1e-6)
 
 
-def test_the_first_generator_on_the_reference_bus_takes_the_mismatch():
-    grid = make_grid([(1, 2, 0.1, 0)], [0, 100], [(1, 10), (1, 20), (2, 30)])
-    assert operating_point(grid).generator_mw.tolist() == [50, 20, 30]
+@pytest.mark.parametrize(
+    ("load", "outputs", "absorbed", "said"),
+    [
+        (66, [12, 24, 30], 0, ""),
+        (100, [15, 55, 30], 0, ""),
+        (48, [8, 10, 30], 0, ""),
+        (120, [18, 72, 30], 0, "generator 1 at bus 1 makes 18 MW, outside its limits of 8 to 15"),
+        (34, [4, 0, 30], 0, "generator 1 at bus 1 makes 4 MW, outside its limits of 8 to 15"),
+        (25, [0, 0, 30], 5, "bus 1 absorbs 5 MW"),
+    ],
+)
+def test_the_reference_buss_units_share_the_mismatch_within_their_limits_first(
+    caplog, load, outputs, absorbed, said
+):
+    units = [(1, 10), (1, 20), (2, 30)]
+    grid = make_grid([(1, 2, 0.1, 0)], [0, load], units, min_mw=[8, 0, 0], max_mw=[15, 60, 99])
+    point = operating_point(grid)
+    assert point.generator_mw == pytest.approx(outputs)
+    assert (point.demand_mw.tolist(), point.absorbed_mw[0]) == ([0, load], pytest.approx(absorbed))
+    assert point.flow_mw == pytest.approx([load - 30])
+    assert said in caplog.text and ("balanced" in caplog.text) == bool(said)
+
+
+@pytest.mark.parametrize(
+    ("load", "outputs"), [(90, [15, 45, 30, 0]), (30, [8, 13.2, 8.8, 0]), (200, [15, 60, 99, 26])]
+)
+def test_balanced_moves_all_units_by_their_outputs_and_starts_idle_ones_last(load, outputs):
+    units, limits = [(1, 10), (1, 30), (2, 20), (2, 0)], [15, 60, 99, 50]
+    grid = make_grid([(1, 2, 0.1, 0)], [0, load], units, min_mw=[8, 0, 0, 0], max_mw=limits)
+    assert operating_point(grid, {"kind": "balanced"}).generator_mw == pytest.approx(outputs)
+
+
+@pytest.mark.parametrize(("load", "message"), [(200, "can make 150 MW"), (5, "must make 8 MW")])
+def test_balanced_refuses_a_demand_beyond_the_generators_limits(load, message):
+    grid = make_grid([(1, 2, 0.1, 0)], [0, load], [(1, 100)], min_mw=[8])
+    with pytest.raises(InputError, match=f"needs {load} MW, and its generators {message}"):
+        operating_point(grid, "balanced")
+
+
+@pytest.mark.parametrize("dispatch", ["file", "balanced"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_order_of_generators_in_the_file_changes_no_flow(dispatch, seed):
+    grid = random_grid(seed)
+    grid = replace(grid, buses=replace(grid.buses, load_mw=grid.buses.load_mw * (0.4 + seed / 5)))
+    columns = {k: v[::-1] for k, v in vars(grid.generators).items() if v is not None}
+    mirrored = replace(grid, generators=replace(grid.generators, **columns))
+    first, second = operating_point(grid, dispatch), operating_point(mirrored, dispatch)
+    assert first.generator_mw == pytest.approx(second.generator_mw[::-1])
+
+
+AREAS = [(1, 2, 0.1, 0), (3, 4, 0.1, 0)]
+
+
+@pytest.mark.parametrize(
+    ("sent", "flows", "demand", "said"),
+    [
+        (40, [90, 40], 90, ""),
+        (30, [80, 30], 80, "bring 10 MW too little"),
+        (45, [95, 40], 90, "bring 5 MW too much"),
+        (-5, [50, 0], 50, "HVDC link 1 does not run"),
+    ],
+)
+@pytest.mark.parametrize("dispatch", ["file", "balanced"])
+def test_a_link_to_an_area_without_a_generator_runs(caplog, dispatch, sent, flows, demand, said):
+    grid = make_grid(AREAS, [0, 50, 0, 40], [(1, 90)], links=[(2, 3, sent, sent)])
+    point = operating_point(grid, dispatch)
+    assert (point.flow_mw, point.demand_mw.sum()) == (pytest.approx(flows), pytest.approx(demand))
+    assert said in caplog.text and bool(said) == bool(caplog.text)
+
+
+@pytest.mark.parametrize("solver", ["fast", "direct"])
+@pytest.mark.parametrize("balancing", ["scale", "participation"])
+def test_the_engine_starts_from_the_operating_point(solver, balancing):
+    for seed in range(25):
+        grid = stressed_grid(seed, 12)
+        # Some islands lose their generators, and live on links or not at all.
+        on = grid.network.islands()[1][grid.generators.bus] <= seed % 3
+        grid = replace(grid, generators=replace(grid.generators, in_service=on))
+        system = build_system(grid, "file", "uniform")
+        engine = engine_for(system, solver=solver, balancing=balancing)
+        assert engine.run(Outage()).lost_mw == pytest.approx(0, abs=1e-9)
+        for name in ("flow_mw", "supply_mw", "demand_mw", "absorbed_mw", "injection_mw"):
+            expected = getattr(system.point, name)
+            assert getattr(engine.view, name) == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_dispatch_can_be_a_plug_in_and_the_reference_bus_takes_what_it_leaves():
+    class Flat(Dispatch):
+        def outputs(self, request):
+            return Outputs(25.0 * request.running)
+
+    grid = make_grid([(1, 2, 0.1, 0)], [0, 60], [(1, 40), (2, 20)])
+    assert operating_point(grid, Flat()).generator_mw == pytest.approx([35, 25])
 
 
 def test_an_island_without_a_reference_uses_its_first_generator_and_says_so(caplog):
@@ -83,3 +175,11 @@ def test_capacity_rules_follow_their_definitions():
     assert capacity(kind="rating", min_margin=1.2) == pytest.approx([90, np.inf])
     assert capacity(kind="safety_factor", alpha=2) == pytest.approx([150, 50])
     assert capacity(kind="uniform", alpha=2) == pytest.approx([150, 150])
+    assert capacity(kind="safety_factor", alpha=2, min_mw=60) == pytest.approx([150, 60])
+
+
+@pytest.mark.parametrize("min_mw", [0, 1])
+def test_lines_with_next_to_no_capacity_get_a_warning_that_names_the_floor(caplog, min_mw):
+    grid = make_grid([(1, 2, 0.1, 0), (1, 3, 0.1, 0), (2, 3, 0.1, 0)], [0, 10, 10], [(1, 20)])
+    build_system(grid, "file", {"kind": "safety_factor", "min_mw": min_mw})
+    assert ("1 of 3 lines" in caplog.text and "3 (2-3); set a floor" in caplog.text) != min_mw

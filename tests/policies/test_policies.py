@@ -1,13 +1,15 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 from simulator import Factors, InputError, Outage, load_grid, run_study, simulate
-from simulator.grid.topology import bridge_block_sizes
+from simulator.grid.topology import bridge_block_sizes, islands_of
 from simulator.model.system import build_system
-from simulator.partition.islanding import coherent_cores, split_island
+from simulator.partition.cores import coherent_cores
+from simulator.partition.islanding import split_island
 from simulator.partition.region import Region
 from tests.engines import TIGHT, engine_for, parallel, pglib
 from tests.grids import make_grid, random_grid
@@ -223,7 +225,101 @@ def test_shed_keeps_an_islands_hvdc_link_running():
     lines = [(1, 2, 0.1, 0), (3, 4, 0.1, 60), (3, 4, 0.1, 60), (3, 5, 0.1, 0)]
     grid = make_grid(lines, [0, 100, 0, 100, 40], [(1, 200), (3, 40)], links=[(1, 3, 90, 90)])
     assert simulate(grid, [2], policy="shed").lost_mw == pytest.approx(40)
-    # With 100 MW coming in, only a dead island could take the cut, so the relays act instead.
+    # The cut takes the last of the island's own supply, and the link alone then serves it.
     grid = replace(grid, links=make_grid(lines, [0] * 5, [(1, 0)], links=[(1, 3, 100, 100)]).links)
-    idle, shed = (simulate(grid, [2], policy=policy) for policy in ("none", "shed"))
-    assert shed.yield_ >= idle.yield_
+    assert simulate(grid, [2], policy="shed").lost_mw == pytest.approx(40)
+
+
+def test_shed_cuts_what_the_reference_bus_absorbs_before_any_customer():
+    grid = make_grid([(1, 2, 0.1, 200), (1, 2, 0.1, 70)], [60, 0], [(1, 0), (2, 100)])
+    result = simulate(grid, [1], policy="shed")
+    assert (result.lost_mw, result.flow_mw[1]) == pytest.approx((0, -70))
+
+
+@pytest.mark.parametrize(("tolerance", "switched"), [(1e-6, 1), (0.2, 0)])
+def test_adaptive_refinement_leaves_a_block_within_the_relays_tolerance_alone(tolerance, switched):
+    """The loss of line 1 makes line 2 an overloaded bridge, and that of 3 puts line 4 at 110%."""
+    lines = [(1, 2, 0.1, 99), (1, 2, 0.1, 40), (2, 3, 0.1, 99), (2, 3, 0.1, 30), (2, 3, 0.1, 99)]
+    grid, relay = (
+        make_grid(lines, [0, 0, 66], [(1, 66)]),
+        {"kind": "instant", "tolerance": tolerance},
+    )
+    result = simulate(grid, [1, 3], relay=relay, policy={"kind": "refine", "when": "overload"})
+    assert result.switched_lines == switched
+
+
+def test_groups_that_cannot_be_parted_share_an_island_and_are_reported(cli):
+    """On a ring, buses 1 and 3 cannot be joined without parting 2 from 4."""
+    ring = [(1, 2, 0.1, 0), (2, 3, 0.1, 0), (3, 4, 0.1, 0), (4, 1, 0.1, 0)]
+    grid = make_grid([*ring, (4, 5, 0.1, 0), (4, 5, 0.1, 7)], [0, 5, 5, 5, 10], [(1, 25)])
+    policy = {"kind": "ici", "groups": [[2, 4], [1, 3]]}
+    said = "no cut was found that parts the groups [1, 3] and [2, 4]"
+    assert simulate(grid, [5], policy=policy).notes == (said,)
+    results = run_study({"grid": {"case": grid}, "outages": "all", "policies": [policy]}, "out.h5")
+    assert results.arrays()["note"].tolist() == ["", "", "", "", said, ""]
+    assert f"under ici, in 1 trial: {said}" in cli("summary", "out.h5").err
+
+
+def can_be_parted(region, groups):
+    """By trying every way to give the other buses to the groups."""
+    network, label = region.network, np.zeros(len(region.buses), int)
+    free = np.setdiff1d(np.arange(len(label)), groups)
+    for index, buses in enumerate(groups):
+        label[buses] = index
+    for choice in product(range(len(groups)), repeat=len(free)):
+        label[free] = choice
+        island = islands_of(network, ~region.crossing(label))[1]
+        if all(len(set(island[buses])) == 1 for buses in groups):
+            return True
+    return False
+
+
+def test_groups_are_merged_only_where_no_cut_parts_them_and_their_order_is_ignored():
+    lattice = [(a, a + 1) for a in range(1, 12) if a % 4] + [(a, a + 4) for a in range(1, 9)]
+    parted = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        lines = [(*ends, rng.uniform(0.01, 1), 0) for ends in lattice]
+        system = build_system(make_grid(lines, rng.random(12), [(1, 6)]))
+        inside, flow = np.ones(12, bool), system.point.flow_mw
+        region = Region.of(system.grid.network, inside, flow, system.capacity_mw)
+        groups = list(rng.choice(12, (2, 3), replace=False))
+        core = coherent_cores(region, groups)
+        assert core.tolist() == coherent_cores(region, groups[::-1]).tolist()
+        parted.append(core[groups[0][0]] != core[groups[1][0]])
+        assert parted[-1] == can_be_parted(region, groups)
+    assert 5 < sum(parted) < 35
+
+
+@pytest.mark.parametrize("solver", ["fast", "direct"])
+@pytest.mark.parametrize("policy", ["redispatch", {"kind": "refine", "redispatch": True}])
+def test_a_redispatch_leaves_every_unit_within_its_limits_and_nothing_absorbed(solver, policy):
+    grid = load_grid("pglib_opf_case73_ieee_rts")
+    system = build_system(grid, "file", {"kind": "rating", "min_margin": 1.05})
+    assert (system.point.generator_mw > grid.generators.max_mw).any()
+    engine = engine_for(system, policy, solver=solver)
+    outcome, output = engine.run(Outage()), engine.view.output_mw
+    assert (outcome.yield_, outcome.switched_lines > 0) == (
+        pytest.approx(1),
+        policy != "redispatch",
+    )
+    assert (output >= grid.generators.min_mw - 1e-6).all()
+    assert (output <= grid.generators.max_mw + 1e-6).all()
+
+
+def test_redispatch_alone_gives_the_cascades_of_a_least_cost_base_case():
+    grid = load_grid("pglib_opf_case179_goc")
+    system = replace(pglib("case179_goc"), point=build_system(grid).point)
+    assert system.point.absorbed_mw.any()
+    moved, cheapest = engine_for(system, "redispatch"), engine_for(pglib("case179_goc"))
+    moved.run(Outage())
+    assert not moved.view.absorbed_mw.any()
+    assert moved.view.flow_mw == pytest.approx(cheapest.view.flow_mw, abs=0.01)
+
+
+def test_a_dropped_order_does_not_use_up_a_policy_that_acts_once():
+    """Line 2 trips before the first order lands. Line 4 is overloaded from 20 s on."""
+    lines = [(1, 2, 0.1, 99), (1, 2, 0.1, 31), (1, 3, 0.1, 99), (1, 3, 0.1, 55)]
+    grid, outage = make_grid(lines, [0, 60, 60], [(1, 120)]), [1, {"lines": 3, "time_s": 20}]
+    result = simulate(grid, outage, relay="inverse_time", policy={"kind": "ici", "delay_s": 10})
+    assert [(e.line, e.time_s) for e in result.events if e.cause == "policy"] == [(4, 30)]

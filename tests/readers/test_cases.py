@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.all_cases import files_demand_mw
 from simulator.errors import InputError
+from simulator.flow.dispatch import operating_point
 from simulator.readers import cases
 from simulator.readers.load import load_grid
 from tests.readers.awkward import flows, m_text, write
@@ -24,6 +26,7 @@ def test_dc_flows_match_matpower(row):
     assert (grid.n_buses, grid.n_lines) == (int(row["buses"]), int(row["lines"]))
     assert flow.sum() == pytest.approx(float(row["sum_abs_flow_mw"]), rel=1e-6)
     assert flow.max() == pytest.approx(float(row["max_abs_flow_mw"]), rel=1e-6)
+    assert operating_point(grid).demand_mw.sum() == pytest.approx(files_demand_mw(grid))
 
 
 @pytest.mark.parametrize("name", cases.BUILT_IN)

@@ -40,7 +40,7 @@ def test_the_file_is_columnar_compressed_and_readable_with_plain_h5py(path):
     events, grid = open_results(path).arrays("events"), load_grid("case118")
     with h5py.File(path) as file:
         header = json.loads(file["header"][0])
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert set(file) == {
             "header",
             "grids",
@@ -50,6 +50,7 @@ def test_the_file_is_columnar_compressed_and_readable_with_plain_h5py(path):
             "steps",
             "events",
             "failures",
+            "notes",
         }
         assert header["points"][0]["scenario"]["cascade"]["relay"]["trip_s"] == 15
         assert header["versions"]["numpy"] == np.__version__
@@ -82,8 +83,8 @@ def test_recording_runs_only_gives_the_same_runs_and_the_same_replay(cli):
 
 def test_a_file_from_a_newer_format_or_another_program_gets_one_message(path, tmp_path):
     with h5py.File(shutil.copy(path, tmp_path), "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(InputError, match="format version 2, .* upgrade gridcascade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(InputError, match="format version 3, .* upgrade gridcascade"):
         open_results(tmp_path / "out.h5")
     h5py.File(tmp_path / "other.h5", "w").close()
     with pytest.raises(InputError, match="is no results file"):
@@ -122,3 +123,14 @@ def test_a_file_of_format_version_1_opens_whole(cli):
     assert (results.grid().bus_label(0), len(results.summary())) == ("Dam", 4)
     assert "tripped by overload" in cli("replay", VERSION_1, "--trial", 0, "--point", 1).out
     assert 'id="replay-data"' in write_report(VERSION_1, "out.html").read_text()
+
+
+def test_the_replay_of_a_version_1_file_says_when_the_corrected_model_differs(cli):
+    """Written by release 0.1.0, on a grid whose reference bus absorbs 300 MW."""
+    path = VERSION_1.with_name("format-1-absorbing.h5")
+    ran = cli("replay", path, "--trial", 0)
+    assert (ran.code, "yield 0.2500: 300.0 MW lost" in ran.out) == (0, True)
+    assert "no longer gives the stored result: trial 0 now ends at yield 1.000000" in ran.err
+    assert "0.1.0 counted 300.0 MW" in cli("summary", path).err
+    assert "no longer gives the stored result" in write_report(path, "out.html").read_text()
+    assert cli("replay", VERSION_1, "--trial", 0).err == ""

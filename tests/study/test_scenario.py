@@ -55,7 +55,7 @@ outages:
         (
             "case118",
             "pglib_opf_case118_ieee__sad\n  dispatch: best",
-            "storm.yaml:4: grid.dispatch: expected 'file' or 'opf', got 'best'",
+            "storm.yaml:4: grid.dispatch: unknown dispatch 'best'; use one of: file, balanced, opf",
         ),
         (
             "seed: 1",

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Ints
+from simulator.flow.links import NEGLIGIBLE_MW
+from simulator.flow.sharing import DEADBAND
 from simulator.jit import kernel
-from simulator.model.balancing import DEADBAND, LINK_SLACK_MW
 from simulator.solvers.localized.workspace_kernels import (
+    ABSORBED,
     DEMAND,
     IMPORT,
     NEED,
+    POWERED,
     REACH,
     REBALANCE,
     SHARES,
@@ -70,12 +73,20 @@ def scale_islands(s: Any, columns: Ints) -> None:
         supply[k] = supplied = supply[k] * supply_factor[root]
         demand[k] = demanded = demand[k] * demand_factor[root]
         reduced[k] = supplied - demanded + fixed[k]
+    for sink, k in enumerate(s.sink_column):
+        if s.mark[island[k]] == REBALANCE:
+            s.sink_mw[sink] *= demand_factor[island[k]]
+            reduced[k] -= s.sink_mw[sink]
 
 
 @kernel
 def balance(s: Any, roots: Ints) -> float:
     """Turn each island's total supply and demand into the factors on them. Returns the MW shed."""
     totals, dead = s.totals, s.dead
+    for sink, k in enumerate(s.sink_column):
+        if s.mark[s.island[k]] == REBALANCE:
+            totals[ABSORBED, s.island[k]] += s.sink_mw[sink]
+            totals[DEMAND, s.island[k]] += s.sink_mw[sink]
     n_units = _responding_units(s) if len(s.unit_share) else 0
     if len(s.link_on):
         _stop_links(s, roots, s.unit_list[:n_units])
@@ -87,10 +98,13 @@ def balance(s: Any, roots: Ints) -> float:
         short = _mismatch(supply, demand, imports)
         supply_factor = max(demand - imports, 0.0) / supply if short < 0 < supply else 1.0
         demand_factor = max(supply + imports, 0.0) / demand if short > 0 < demand else 1.0
-        shed += demand * (1.0 - demand_factor)
-        dead[root] = supply * supply_factor <= 0.0
+        shed += (demand - totals[ABSORBED, root]) * (1.0 - demand_factor)
+        dead[root] = supply * supply_factor <= NEGLIGIBLE_MW
         totals[SUPPLY, root], totals[DEMAND, root] = supply_factor, demand_factor
-        totals[IMPORT, root] = 0.0
+        totals[IMPORT, root] = totals[ABSORBED, root] = 0.0
+    for link in range(len(s.link_on)):
+        if s.link_on[link]:
+            dead[s.island[s.link_from[link]]] = dead[s.island[s.link_to[link]]] = False
     for unit in range(len(s.unit_share)):
         island = s.island[s.unit_column[unit]]
         if s.mark[island] == REBALANCE:
@@ -128,6 +142,7 @@ def _stop_links(s: Any, roots: Ints, units: Ints) -> None:
         stopped = False
         for root in roots:
             totals[IMPORT, root] = 0.0
+        _find_powered(s, roots)
         for link in range(len(s.link_on)):
             if s.link_on[link] and s.mark[island[s.link_from[link]]] == REBALANCE:
                 totals[IMPORT, island[s.link_from[link]]] -= s.link_withdrawal[link]
@@ -139,14 +154,30 @@ def _stop_links(s: Any, roots: Ints, units: Ints) -> None:
                     continue
                 reach, imports = totals[REACH, root], totals[IMPORT, root]
                 if (
-                    reach <= 0
-                    or totals[DEMAND, root] <= imports
-                    or reach + imports < -LINK_SLACK_MW
+                    not totals[POWERED, root]
+                    or imports > totals[DEMAND, root] + NEGLIGIBLE_MW
+                    or -imports > reach + NEGLIGIBLE_MW
                 ):
                     s.link_on[link] = False
                     s.fixed[s.link_from[link]] += s.link_withdrawal[link]
                     s.fixed[s.link_to[link]] -= s.link_injection[link]
                     stopped = True
+
+
+@kernel
+def _find_powered(s: Any, roots: Ints) -> None:
+    """Flag the islands that have supply, or that running links join to one that has."""
+    powered = s.totals[POWERED]
+    for root in roots:
+        powered[root] = s.totals[REACH, root] > NEGLIGIBLE_MW
+    spreading = True
+    while spreading:
+        spreading = False
+        for link in range(len(s.link_on)):
+            a, b = s.island[s.link_from[link]], s.island[s.link_to[link]]
+            if s.link_on[link] and s.mark[a] == REBALANCE and powered[a] != powered[b]:
+                powered[a] = powered[b] = 1.0
+                spreading = True
 
 
 @kernel

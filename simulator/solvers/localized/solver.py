@@ -11,9 +11,8 @@ from simulator.elimination.elimination_kernels import factor_arrays
 from simulator.elimination.pattern import Pattern, analyse
 from simulator.errors import SingularGridError
 from simulator.flow.direct import Angles
-from simulator.flow.dispatch import link_injection
+from simulator.flow.links import NEGLIGIBLE_MW, link_injection
 from simulator.grid.network import Network
-from simulator.model.capacity import MARGIN_MW
 from simulator.solvers.interface import NO_LINES, Model, Solver, State
 from simulator.solvers.localized import round_kernels as kernels
 from simulator.solvers.localized import sweep_kernels as sweeps
@@ -114,6 +113,9 @@ class FastSolver(Solver):
         supply, demand = state.supply_mw[bus], state.demand_mw[bus]
         changed = (supply != a.supply) | (demand != a.demand)
         changed[a.unit_column[state.unit_on != a.unit_on]] = True
+        sink_mw = state.absorbed_mw[bus[a.sink_column]]
+        changed[a.sink_column[sink_mw != a.sink_mw]] = True
+        a.sink_mw[:] = sink_mw
         a.mark[a.island[changed]] = ws.REBALANCE
         a.supply[:], a.demand[:] = supply, demand
         a.unit_mw[:], a.unit_on[:] = state.unit_mw, state.unit_on
@@ -130,11 +132,17 @@ class FastSolver(Solver):
         a, column = self._a, self._pattern.column
         supply = a.supply[column]
         # Without participation the kernels scale whole buses and leave the units' outputs behind.
-        unit_mw = (
-            a.unit_mw.copy() if len(a.unit_share) else self.model.units.follow(a.unit_mw, supply)
-        )
+        units, absorbed = self.model.units, np.zeros(len(supply))
+        unit_mw = a.unit_mw.copy() if len(a.unit_share) else units.scaled_to(a.unit_mw, supply)
+        absorbed[self._pattern.bus[a.sink_column]] = a.sink_mw
         return State(
-            a.closed.copy(), supply, a.demand[column], unit_mw, a.unit_on.copy(), a.link_on.copy()
+            a.closed.copy(),
+            supply,
+            a.demand[column],
+            absorbed,
+            unit_mw,
+            a.unit_on.copy(),
+            a.link_on.copy(),
         )
 
     def closed(self) -> Bools:
@@ -169,13 +177,14 @@ def _fixed_arrays(model: Model, pattern: Pattern) -> dict[str, Array]:
         "level": model.level_mw[line],
         "own_limit": _angle_limits(model, pattern),
         "is_alone": np.bincount(pattern.entry_of)[pattern.entry_of] == 1,
-        "capacity": np.maximum(model.system.capacity_mw[line], MARGIN_MW),
+        "capacity": np.maximum(model.system.capacity_mw[line], NEGLIGIBLE_MW),
         "signed_slot": _slots_above(pattern, pattern.owner[susceptance < 0]),
         "meshes": np.flatnonzero(np.diff(pattern.block_start)[:-1] > 1),
         "unit_column": column[units.bus],
         "unit_min": units.min_mw,
         "unit_max": units.max_mw,
         "unit_share": units.share if units.share.any() else np.zeros(0),
+        "sink_column": column[model.system.point.absorbed_mw > 0],
         "link_from": column[grid.node[grid.links.from_bus]],
         "link_to": column[grid.node[grid.links.to_bus]],
         "link_withdrawal": grid.links.withdrawal_mw.astype(float),
@@ -235,6 +244,7 @@ def _state_arrays(
         "unit_mw": start.unit_mw.astype(float),
         "unit_on": start.unit_on,
         "link_on": start.link_on,
+        "sink_mw": start.absorbed_mw[model.system.point.absorbed_mw > 0],
     }
     return flows, injections
 
@@ -255,7 +265,7 @@ def _scratch_arrays(model: Model, pattern: Pattern) -> dict[str, Array]:
         "block_mark": np.zeros(n_blocks, np.bool_),
         "touched": np.zeros(n_blocks + 1, np.uint32),
         **{name: np.zeros(n + 1, np.uint32) for name in ("solved", "active", "root", "hot")},
-        "totals": np.zeros((6, n)),
+        "totals": np.zeros((8, n)),
         "changed": np.zeros(n, np.bool_),
         "moved": np.zeros(n, np.bool_),
         "unit_list": np.zeros(len(model.units.bus), np.uint32),

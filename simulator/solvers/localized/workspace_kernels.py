@@ -25,12 +25,12 @@ FIELDS = (
         "meshes",
     ),
     *("unit_column", "unit_min", "unit_max", "unit_share"),
-    *("link_from", "link_to", "link_withdrawal", "link_injection"),
+    *("link_from", "link_to", "link_withdrawal", "link_injection", "sink_column"),
     # What any change alters.
     *("entry", "share", "inverse_pivot", "parent", "pivoting"),
     *("angle", "limit", "closed", "injection", "fixed", "count"),
     # What only a split or new injections alter.
-    *("island", "dead", "supply", "demand", "unit_mw", "unit_on", "link_on"),
+    *("island", "dead", "supply", "demand", "unit_mw", "unit_on", "link_on", "sink_mw"),
     # Results.
     *("overloaded", "overload", "history_line", "history_loading", "solved"),
     # Scratch.
@@ -46,7 +46,7 @@ ISLANDS, OVERLOADED, HISTORY, SOLVED, TOUCHED, SPLIT, EVER_SPLIT, LOCALIZE = ran
 REFLOW, REBALANCE = 1, 2
 
 # Rows of ``totals``.
-SUPPLY, DEMAND, IMPORT, REACH, NEED, SHARES = range(6)
+SUPPLY, DEMAND, IMPORT, REACH, NEED, SHARES, ABSORBED, POWERED = range(8)
 
 
 @structref.register

@@ -1,0 +1,101 @@
+"""What a reader must know beside a study's numbers. The summary and the report both say it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simulator.errors import plural, some
+from simulator.results.analysis import Group
+from simulator.results.export import decode_text
+
+if TYPE_CHECKING:
+    from simulator.results.reader import Store
+
+IMPLAUSIBLE_S = 3600.0
+"""Operators would have acted within an hour, and demand would have moved."""
+
+
+def caveats(store: "Store") -> list[str]:
+    return [
+        *_from_the_first_release(store),
+        *_unrepeated(store.groups),
+        *_cut_short(store.groups),
+        *_too_long(store),
+        *_policy_notes(store),
+    ]
+
+
+def _policies(groups: list[Group]) -> str:
+    return some(list(dict.fromkeys(group.policy for group in groups)))
+
+
+def _unrepeated(groups: list[Group]) -> Iterator[str]:
+    if once := [g for g in groups if g.sampling.random and len(g.yields) <= g.sampling.listed]:
+        yield (
+            f"the means under {_policies(once)} are not exact: the runs are random, and each "
+            "outage ran once, so there is no interval; set repeats: 10 to get one"
+        )
+
+
+def _cut_short(groups: list[Group]) -> Iterator[str]:
+    if cut := [group for group in groups if group.sums["cut_short"]]:
+        count = int(sum(group.sums["cut_short"] for group in cut))
+        yield (
+            f"{plural(count, 'cascade')} under {_policies(cut)} reached cascade.horizon_s "
+            "with lines still overloaded; yields are those at the horizon"
+        )
+
+
+def _too_long(store: "Store") -> Iterator[str]:
+    """Time is counted from the last outage, which the user may have set at any time."""
+    unbounded = np.array([not p.scenario["cascade"].get("horizon_s") for p in store.header.points])
+    if not any(unbounded[g.point] and g.longest_s > IMPLAUSIBLE_S for g in store.groups):
+        return
+    count, longest = 0, 0.0
+    for chunk in store.chunks("outages"):
+        runs = chunk["runs"]
+        struck = np.zeros(len(runs["trial"]))
+        run = np.repeat(np.arange(len(struck)), runs["n_outages"])
+        np.maximum.at(struck, run, chunk["outages"]["time_s"])
+        lasted = np.nan_to_num(runs["duration_s"] - struck) * unbounded[runs["point"]]
+        count, longest = count + int((lasted > IMPLAUSIBLE_S).sum()), max(longest, lasted.max())
+    if count:
+        time = f"{longest / 86400:,.0f} days" if longest > 172800 else f"{longest / 3600:.1f} hours"
+        yield (
+            f"{plural(count, 'cascade')} ran for over an hour, the longest for {time}, which no "
+            "operator would sit through; set cascade.horizon_s to end them sooner"
+        )
+
+
+def _policy_notes(store: "Store", most: int = 5) -> Iterator[str]:
+    if not any(group.sums["n_notes"] for group in store.groups):
+        return
+    counts: Counter[tuple[int, bytes]] = Counter()
+    for chunk in store.chunks("notes"):
+        policy = np.repeat(chunk["runs"]["policy"], chunk["runs"]["n_notes"])
+        counts.update(zip(policy.tolist(), chunk["notes"]["text"].tolist(), strict=True))
+    for (policy_index, text), count in counts.most_common(most):
+        name = store.header.policies[policy_index]
+        yield f"under {name}, in {plural(count, 'trial')}: {decode_text(text)}"
+    if len(counts) > most:
+        yield f"the exported column note has {len(counts) - most:,} other notes from policies"
+
+
+def _from_the_first_release(store: "Store") -> Iterator[str]:
+    """Release 0.1.0 counted what a reference generator absorbed as customers' demand."""
+    if store.header.version > 1:
+        return
+    points = {point.system: index for index, point in enumerate(store.header.points)}
+    for index in points.values():
+        if store.header.points[index].scenario["grid"]["dispatch"] != "file":
+            continue
+        system = store.system(index)
+        drawn = np.minimum(system.grid.generators.output_mw, 0) - system.point.generator_mw
+        if (absorbed := np.maximum(drawn, 0).sum()) > 1e-6:
+            yield (
+                f"gridcascade 0.1.0 counted {absorbed:,.1f} MW that the reference bus of "
+                f"{system.grid.name} absorbs as demand, so these yields and losses are wrong; "
+                "run the study again"
+            )

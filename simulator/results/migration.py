@@ -1,0 +1,28 @@
+"""Headers of earlier format versions, as today's reader needs them."""
+
+from typing import Any
+
+_DRAWN = ("random", "independent")
+_ATTACKS = ("mves_rb", "max_flow", "greedy", "stepwise_greedy", "search")
+_LISTS = ("list", "csv", "all", "area", "random_chemistry")
+
+
+def point_from_version_1(point: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 said only whether the outages or the model were random, and nothing of policies.
+
+    Its lookahead drew from the trial's stream, and a user's policy may have.
+    """
+    outages = point["scenario"]["outages"]
+    kind = outages["kind"]
+    if kind in _DRAWN or (kind == "area" and outages["trials"]):
+        listed = 0
+    elif kind in _ATTACKS:
+        listed = 1
+    else:
+        listed = point["trials"] if kind in _LISTS or not point["sampled"] else 0
+    random_policies = [
+        name
+        for name, policy in zip(point["policies"], point["scenario"]["policies"], strict=True)
+        if policy.get("lookahead") or ":" in policy["kind"]
+    ]
+    return point | {"listed": listed, "random_policies": random_policies}
