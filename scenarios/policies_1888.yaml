@@ -13,4 +13,5 @@ policies:
   - {kind: ici, name: ici_blind}
   - {kind: refine, name: adaptive_blind, when: overload}
   - {kind: refine, name: preventive}
+  - redispatch
   - {kind: refine, name: preventive_redispatch, redispatch: true, reclose: true}

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from benchmarks.common import grid_of
 from benchmarks.reproduce.pages import run, write
 from simulator import InputError, partition_grid
@@ -79,6 +81,7 @@ def main() -> None:
     rows, cascades = run("single_outages").summary(), []
     for idle, refined in zip(rows[::2], rows[1::2], strict=True):
         published = CASCADES.get(idle["grid.case"])
+        control = np.nan_to_num(refined["no_outage_yield"], nan=1)
         cascades.append(
             {
                 "case": idle["grid.case"].removeprefix("pglib_opf_case"),
@@ -86,6 +89,7 @@ def main() -> None:
                 "ours": f"{idle['mean_lost_mw']:.4f}, {idle['failed_lines'] * idle['trials']:.0f}",
                 "mean yield": f"{idle['mean_yield']:.4f}",
                 "after refining into 4": f"{refined['mean_yield']:.4f}",
+                "refined, with no outage": f"{control:.4f}",
             }
         )
     write(

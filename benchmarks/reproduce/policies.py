@@ -1,5 +1,6 @@
 """The comparison of mitigation policies. It has no published counterpart."""
 
+import math
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -38,4 +39,6 @@ def _row(row: dict[str, Any]) -> dict[str, str]:
     }
     paired = dict.fromkeys(paired, "") if row["policy"] == "none" else paired
     own = {"policy": row["policy"], "mean yield": f"{row['mean_yield']:.4f}"}
+    control = row["no_outage_yield"]
+    own["with no outage"] = "" if math.isnan(control) else f"{control:.4f}"
     return own | paired | {"lines switched": f"{row['switched_lines']:.1f}"}

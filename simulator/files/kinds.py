@@ -22,6 +22,9 @@ FIGURE = Kind(
     _has(rb"(?s)\A(<\?xml|%PDF|\x89PNG).*Matplotlib", 2**28),  # a PDF names its maker at its end
 )
 SCENARIO = Kind(
-    "a scenario", (".yaml", ".yml"), _has(rb"(?im)^\W*(grid|outages|policies)\W? *:"), False
+    "a scenario",
+    (".yaml", ".yml"),
+    _has(rb"(?im)\A[^\0]*?^\W*(grid|outages|policies)\W? *:"),
+    False,
 )
 GRID_TABLE = Kind("a table of a grid", (".csv",), _has(rb"(?i)bus|name|from"), False)

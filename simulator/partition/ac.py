@@ -1,5 +1,7 @@
 """Lan's AC variants: each candidate is judged by a full AC power flow, on apparent power."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from simulator.arrays import Floats, Ints
@@ -9,6 +11,8 @@ from simulator.flow.ac.data import AcData
 from simulator.flow.ac.options import AcOptions
 from simulator.flow.ac.settle import AcSolver
 from simulator.flow.ac.state import AcState
+from simulator.flow.dispatch import operating_point
+from simulator.flow.dispatch_rules import Dispatch, File, LeastCost
 from simulator.grid.model import Grid
 from simulator.model.capacity import Capacity, loading
 from simulator.partition.refinement import RefineOptions
@@ -22,16 +26,18 @@ _OPTIONS = AcOptions(q_limits=False, tolerance_pu=1e-8, max_iterations=10, max_v
 
 
 class AcFlows:
-    def __init__(self, grid: Grid, dispatch: str, rule: Capacity) -> None:
+    def __init__(self, grid: Grid, dispatch: Dispatch, rule: Capacity) -> None:
         data = AcData.of(grid)
-        if dispatch == "opf":
+        if isinstance(dispatch, LeastCost):
             from simulator.flow.ac.optimum import ac_optimum
 
             data, _ = ac_optimum(data)
+        elif not isinstance(dispatch, File):
+            data = replace(data, generator_mw=operating_point(grid, dispatch).generator_mw)
         self._solver = AcSolver(solve_base(data, _OPTIONS))
         self._state = self._solver.base.state
         self.network, self.flow_mw = grid.network, _mean_flow_mw(self._state)
-        self.capacity_mw = rule.capacity_mw(grid, self._state.apparent_mva)
+        self.capacity_mw = rule.apply(grid, self._state.apparent_mva)
 
     def loading(self) -> Floats:
         return loading(self._state.apparent_mva, self.capacity_mw)
