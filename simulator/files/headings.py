@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from simulator.errors import InputError, some
-from simulator.files.units import Units, heading_key, stated_unit, without_brackets
+from simulator.files.units import Units, heading_key, letters, stated_unit, without_brackets
 
 _MAPPED, _OWN_NAME, _OTHER_NAME, _CONVERTED, _REFUSED = range(5)
 
@@ -41,7 +41,7 @@ class Layout:
     others_expected: bool = False
     """Whether another column is never taken for a misspelling."""
     mapped: Mapping[str, str | None] | None = None
-    """The key of each of the user's own headings, and the heading of ours that it stands for."""
+    """The letters of each of the user's own headings, with the heading of ours that it means."""
 
     @cached_property
     def names(self) -> dict[str, str]:
@@ -61,10 +61,18 @@ class Layout:
                     found[f"{unit}_{stem}"] = match
         return found
 
+    @cached_property
+    def _by_letters(self) -> dict[str, str]:
+        """For ``FromBus`` and its like. Short names would meet by chance: ``b_us`` is no bus."""
+        return {
+            key.replace("_", ""): key for key in (*self._with_units, *self.names) if len(key) > 4
+        }
+
     def match(self, heading: str) -> Match | None:
+        if self.mapped and (own := letters(heading)) in self.mapped:
+            return self._as_mapped(heading, self.mapped[own])
         key = heading_key(heading)
-        if self.mapped and key in self.mapped:
-            return self._as_mapped(heading, self.mapped[key])
+        key = key if key in self.names else self._by_letters.get(letters(heading), key)
         if key in self.names:
             return Match(self.names[key], _OWN_NAME if key in self.columns else _OTHER_NAME)
         if key in self._with_units:
@@ -127,7 +135,7 @@ def read_header(place: str, cells: Sequence[str], layout: Layout) -> Header:
     matches = [(match, at) for at, cell in enumerate(cells) if (match := layout.match(cell))]
     for match, at in sorted(matches, key=lambda pair: pair[0].rank):
         column, cell = match.column, cells[at]
-        is_mapped = heading_key(cell) in (layout.mapped or ())
+        is_mapped = letters(cell) in (layout.mapped or ())
         if match.rank == _REFUSED and (is_mapped or column not in ranks):
             reason = _cannot_convert(cell, match, layout)
             if is_mapped or not layout.columns[column].is_extra:
@@ -144,7 +152,7 @@ def read_header(place: str, cells: Sequence[str], layout: Layout) -> Header:
     header.unread = [
         cell
         for at, cell in enumerate(cells)
-        if cell and at not in read and heading_key(cell) not in (layout.mapped or ())
+        if cell and at not in read and letters(cell) not in (layout.mapped or ())
     ]
     if not layout.others_expected:
         _refuse_misspellings(place, header, layout)

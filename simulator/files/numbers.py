@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 _TIDY = str.maketrans({"\u2212": "-", "\u2019": "_", "'": "_", " ": "_"})
+_TIDY |= {0xFEE0 + code: chr(code) for code in b"0123456789+-.,"}  # as East Asian keyboards type
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 
 
@@ -42,5 +43,5 @@ def to_number(text: str, mark: str = ".") -> float | None:
 
 def to_whole(text: str) -> int | None:
     """``7``, ``07`` and ``7.0`` as 7. Not ``7.000``, which may be seven thousand."""
-    match = re.fullmatch(r"([0-9]{1,15})(?:[.,]00?)?", text)
+    match = re.fullmatch(r"([0-9]{1,15})(?:[.,]00?)?", text.translate(_TIDY))
     return int(match[1]) if match else None

@@ -5,9 +5,9 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import islice
@@ -17,7 +17,7 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats
 from simulator.errors import InputError, notice
-from simulator.files.headings import Header, Layout, read_header
+from simulator.files.headings import Column, Header, Layout, read_header
 from simulator.files.numbers import decimal_marks, is_ambiguous, to_number
 from simulator.files.text import decode, read_bytes
 from simulator.files.workbook import BadCell, StoredNumber, StoredPercent, is_workbook, read_sheets
@@ -54,6 +54,12 @@ class Table:
     def error(self, row: int, column: str, message: str) -> InputError:
         return InputError(f"{self.place(row)}: {column}: {message}")
 
+    def take(self, rows: Sequence[int]) -> "Table":
+        cells = {column: [values[row] for row in rows] for column, values in self.cells.items()}
+        part = replace(self, rows=[self.rows[row] for row in rows], cells=cells)
+        part._mark = self._mark
+        return part
+
     def leave_unread(self, column: str) -> None:
         del self.cells[column]
         self.header.unread.append(self.header.heading(column))
@@ -69,17 +75,22 @@ class Table:
 
         ``blank`` stands for empty cells, which are errors without it.
         """
+        units = self.layout.columns.get(column, Column()).units or {}
         unit = self.header.units.get(column, "")
-        factor = (self.layout.columns[column].units or {})[unit] if unit else 1
         values = np.full(len(self), np.nan if blank is None else blank, float)
         for row, cell in enumerate(self.text(column, required=blank is None)):
             if unlimited and cell.lower().removeprefix("-") in _UNLIMITED:
                 values[row] = -np.inf if cell.startswith("-") else np.inf
             elif cell:
-                values[row] = value = self._number(row, column, cell)
-                if factor != 1 and not (unit == "percent" and isinstance(cell, StoredPercent)):
+                number, stated = cell, unit
+                if isinstance(cell, StoredPercent) and unit == "percent":
+                    stated = ""
+                elif cell.endswith("%") and "percent" in units and unit in ("", "percent"):
+                    number, stated = cell[:-1].strip(), "percent"
+                values[row] = value = self._number(row, column, number)
+                if stated and units[stated] != 1 and abs(value) < 1e99:
                     # In decimals, so that 0.9% is the very number that 0.009 is.
-                    values[row] = Fraction(repr(value)) * factor if abs(value) < 1e99 else value
+                    values[row] = Fraction(repr(value)) * units[stated]
         return values
 
     def flags(self, column: str, blank: bool) -> Bools:
@@ -98,7 +109,10 @@ class Table:
         known = self.layout.columns
         columns = (cells for name, cells in self.cells.items() if not known[name].is_text)
         marks = decimal_marks(
-            cell for cells in columns for cell in cells if not isinstance(cell, StoredNumber)
+            cell.rstrip("% ")
+            for cells in columns
+            for cell in cells
+            if not isinstance(cell, StoredNumber)
         )
         return marks.pop() if len(marks) == 1 else None
 

@@ -31,6 +31,7 @@ SIEMENS: Units = {"s": _ONE, "ms": 1 / _KILO, "us": 1 / _KILO**2}
 KILOAMPERE: Units = {"ka": _ONE, "amp": 1 / _KILO}
 
 _ALL = {*MW, *MVA, *MVAR, *KV, *SHARE, *ANGLE, *TIME, *PRICE, *OHM, *SIEMENS, *KILOAMPERE, "a"}
+_ALL |= {"kwh", "mwh", "gwh", "hp"}  # of no column, so that they are refused
 _ALSO_WORDS = {"a", "h", "min", "s", "us", "v", "va", "var", "w"}
 """Units only in brackets, or where a column takes them."""
 
@@ -60,6 +61,11 @@ def heading_key(heading: str) -> str:
     )
 
 
+def letters(heading: str) -> str:
+    """The same without the gaps between words, on which people disagree."""
+    return heading_key(heading).replace("_", "")
+
+
 def without_brackets(heading: str) -> tuple[str, str]:
     """The keys of what stands outside and inside a heading's brackets."""
     parts = re.split(r"[(\[]([^)\]]*)[)\]]", heading)
@@ -68,11 +74,15 @@ def without_brackets(heading: str) -> tuple[str, str]:
 
 def stated_unit(heading: str) -> str:
     """The unit that stands anywhere in a heading, such as ``kw`` or ``ohm_per_km``, or nothing."""
-    if (inside := without_brackets(heading)[1]) in _ALL:
+    inside = without_brackets(heading)[1]
+    if inside.replace("_", "") in _ALL:
+        return inside.replace("_", "")
+    if re.search(r"(^|_)(per|x?10+|000|thousands?|millions?)(_|$)", inside):
         return inside
     words = heading_key(heading).split("_")
     for at, word in enumerate(words):
         if word in _ALL - _ALSO_WORDS or (word == "per" and at + 1 < len(words)):
             rest = words[at:]
             return "_".join(rest[: rest.index("per") + 2]) if "per" in rest[:2] else word
-    return ""
+    glued = re.search(r"[kmg](wh?|var?)$|ohm$", "".join(words))
+    return glued[0] if glued else ""

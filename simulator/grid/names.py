@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -15,7 +16,7 @@ from simulator.grid.model import Grid
 
 def loosely(name: str) -> str:
     """A name without its letter case and stray spaces; an underscore counts as a space."""
-    return tidy(name.replace("_", " ")).casefold()
+    return tidy(unicodedata.normalize("NFKC", name).replace("_", " ")).casefold()
 
 
 class BusIndex:

@@ -26,7 +26,7 @@ _UNLIMITED_MVAR = 1e9
 
 
 def with_ac(grid: Grid, buses: Table, lines: LineTable, units: GeneratorRows, types: Ints) -> Grid:
-    tables = [buses, lines.table, *(p.table for p in units.parts if p.table is not buses)]
+    tables = [buses, lines.table, *(part.table for part in units.listed)]
     lacks = [
         reason
         for table in tables
@@ -41,7 +41,8 @@ def with_ac(grid: Grid, buses: Table, lines: LineTable, units: GeneratorRows, ty
         set_point = _set_points(buses, units)
         ac = _matrices(grid, buses, lines, units, types, set_point)
     except InputError as error:
-        return replace(grid, ac_lacks=(*lacks, str(error)))
+        said = f"only DC flow is possible: {error}"
+        return replace(grid, ac_lacks=(*lacks, str(error)), notices=(said,))
     running = grid.generators.in_service & grid.buses.in_service[units.bus]
     held = units.bus[running & ~np.isnan(set_point)]
     must_hold = grid.buses.is_reference | (types == PV)
@@ -57,7 +58,8 @@ def with_ac(grid: Grid, buses: Table, lines: LineTable, units: GeneratorRows, ty
 def _missing_columns(buses: Table, lines: Table, units: GeneratorRows) -> list[str]:
     wanted = {"lines": (lines, ["resistance_pu", "charging_pu"]), "buses": (buses, ["load_mvar"])}
     for table in (part.table for part in units.parts if len(part.rows)):
-        _, columns = wanted.setdefault("buses" if table is buses else "generators", (table, []))
+        name = "buses" if table.header is buses.header else "generators"
+        _, columns = wanted.setdefault(name, (table, []))
         columns += ["voltage_pu"] * ("voltage_pu" not in buses) + ["max_mvar", "min_mvar"]
     return [
         f"{', '.join(absent)} for {name}"

@@ -1,12 +1,13 @@
 """The table of buses: who they are, and how the other tables refer to them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Bools, Floats, Ints
 from simulator.errors import InputError
-from simulator.files.numbers import to_whole
+from simulator.files.numbers import to_number, to_whole
 from simulator.files.tables import Table
 from simulator.grid.names import BusIndex
 from simulator.readers.matrices import ISOLATED, REFERENCE
@@ -15,6 +16,8 @@ UNSTATED, PQ, PV = 0, 1, 2
 _TYPES = {"": UNSTATED, "pq": PQ, "pv": PV, "isolated": ISOLATED}
 _TYPES |= dict.fromkeys(("ref", "reference", "slack", "swing"), REFERENCE)
 _TYPES |= {str(kind): kind for kind in (PQ, PV, REFERENCE, ISOLATED)}
+_SUMMED = ("load_mw", "load_mvar", "shunt_mw", "shunt_mvar")
+_OF_A_BUS = ("name", "x", "y", "base_kv", "bus_type")
 
 
 class Identity(NamedTuple):
@@ -26,25 +29,50 @@ class Identity(NamedTuple):
     finder: BusIndex
 
 
-def identify(buses: Table) -> Identity:
+def one_row_each(table: Table) -> tuple[Table, Table]:
+    """The first row of each bus, and the rows that repeat a bus to give it another generator."""
+    column, labels, numbers = _labels(table)
+    first: dict[int | str, int] = {}
+    keys: Sequence[int | str] = numbers or labels
+    above = [first.setdefault(key, row) for row, key in enumerate(keys)]
+    again = [row for row, start in enumerate(above) if row != start]
+    if not again:
+        return table, table.take([])
+    is_unit = has_generator(table)
+    summed, shared = ([table.text(name) for name in names] for names in (_SUMMED, _OF_A_BUS))
+    for row in again:
+        adds = any(to_number(cells[row] or "0") != 0 for cells in summed)
+        differs = any(cells[row] not in ("", cells[above[row]]) for cells in shared)
+        if adds or differs or not is_unit[row]:
+            raise table.error(
+                row,
+                column,
+                f"{labels[row]!r} is already on line {table.rows[above[row]]}; give each bus one "
+                "row, and in a further row only another generator, without a load",
+            )
+    return table.take(list(first.values())), table.take(again)
+
+
+def has_generator(buses: Table) -> Bools:
+    output, most = buses.numbers("generation_mw", 0.0), buses.numbers("max_mw", 0.0, unlimited=True)
+    return (output != 0) | (most > 0)
+
+
+def _labels(buses: Table) -> tuple[str, list[str], list[int]]:
+    """The column that identifies buses, its cells, and their numbers if all are numbers."""
     column = "bus" if "bus" in buses else "name"
     labels = buses.text(column, required=True)
     numbers = [number for label in labels if (number := to_whole(label)) is not None]
-    numbered = len(numbers) == len(labels)
-    first: dict[int | str, int] = {}
-    for row, label in enumerate(labels):
-        if (above := first.setdefault(numbers[row] if numbered else label, row)) != row:
-            raise buses.error(
-                row,
-                column,
-                f"{label!r} is already on line {buses.rows[above]}; give each bus one row, and "
-                "list several generators at a bus in a table 'generators'",
-            )
+    return column, labels, numbers if len(numbers) == len(labels) else []
+
+
+def identify(buses: Table) -> Identity:
+    column, labels, numbers = _labels(buses)
     # A name that could be taken for a number is no use in finding a bus.
     beside = buses.text("name") if column == "bus" else []
     aliases = tuple(name if to_whole(name) is None else "" for name in beside)
     aliases = aliases if any(aliases) else ()
-    if not numbered:
+    if not numbers:
         count = np.arange(1, len(labels) + 1)
         return Identity(count, tuple(labels), aliases, BusIndex([], labels, aliases))
     return Identity(np.array(numbers, np.int64), (), aliases, BusIndex(numbers, (), aliases))

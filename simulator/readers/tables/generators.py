@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array, Bools, Floats, Ints, sum_by
-from simulator.errors import InputError
+from simulator.errors import InputError, some
 from simulator.files.tables import Table
 from simulator.grid.model import Generators
 from simulator.grid.names import BusIndex
-from simulator.readers.tables.buses import find_buses
+from simulator.readers.tables.buses import find_buses, has_generator
 
 
 class Part(NamedTuple):
@@ -26,20 +26,29 @@ class GeneratorRows:
     """Those of the buses come first, so that a further table renumbers none."""
 
     def __init__(
-        self, buses: Table, listed: Table | None, finder: BusIndex, reference: Bools
+        self, buses: Table, further: Table, listed: Table | None, finder: BusIndex, reference: Bools
     ) -> None:
+        """``further`` holds the rows of the table of buses that repeat a bus."""
         self._buses = buses
         self.notices: list[str] = []
+        again = Part(further, np.arange(len(further)), find_buses(further, _key(further), finder))
+        has_one = has_generator(buses)
+        given = has_one | np.isin(np.arange(len(buses)), again.bus)
         output = buses.numbers("generation_mw", 0.0)
-        has_one = (output != 0) | (buses.numbers("max_mw", 0.0, unlimited=True) > 0)
-        own = self._listed(listed, finder, has_one, output) if listed is not None else []
-        at = np.flatnonzero(has_one if own else has_one | reference)
-        self.parts = [Part(buses, at, at), *own]
+        output += sum_by(again.bus, further.numbers("generation_mw", 0.0), len(buses))
+        self.listed = self._listed(listed, finder, given, output) if listed is not None else []
+        at = np.flatnonzero(has_one if self.listed else has_one | (reference & ~given))
+        self.parts = [Part(buses, at, at), again, *self.listed]
+        if len(further):
+            self.notices.append(
+                "a row that repeats a bus is another generator there: "
+                + some([further.place(row) for row in range(len(further))], 3)
+            )
         condensers = np.setdiff1d(_with_reactive_power(buses), self.bus)
         self.parts.append(Part(buses, condensers, condensers, makes_power=False))
 
     def _listed(self, table: Table, finder: BusIndex, has_one: Bools, output: Floats) -> list[Part]:
-        at = find_buses(table, "bus" if "bus" in table else "bus_name", finder)
+        at = find_buses(table, _key(table), finder)
         if not len(twice := np.flatnonzero(has_one[at])):
             return [Part(table, np.arange(len(table)), at)] if len(table) else []
         running_mw = table.numbers("generation_mw", 0.0) * table.flags("in_service", True)
@@ -86,6 +95,10 @@ class GeneratorRows:
             cost = np.tile([2.0, 0, 0, 2, 0, 0], (len(price), 1))
             cost[:, 4] = np.nan_to_num(price)
         return Generators(self.bus, output, least, most, in_service, cost)
+
+
+def _key(table: Table) -> str:
+    return next(column for column in ("bus", "bus_name", "name") if column in table)
 
 
 def _with_reactive_power(buses: Table) -> Ints:

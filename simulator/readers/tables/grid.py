@@ -12,7 +12,7 @@ from simulator.grid.model import Buses, Grid
 from simulator.readers.matrices import ISOLATED, REFERENCE
 from simulator.readers.reading import Reading
 from simulator.readers.tables.ac import with_ac
-from simulator.readers.tables.buses import bus_types, coordinates, identify
+from simulator.readers.tables.buses import bus_types, coordinates, identify, one_row_each
 from simulator.readers.tables.generators import GeneratorRows
 from simulator.readers.tables.layouts import BASE_MVA
 from simulator.readers.tables.lines import LineTable
@@ -28,9 +28,10 @@ def from_tables(
 ) -> Reading:
     check_counts(buses.source, len(buses))
     check_counts(lines.source, 1, len(lines))
+    buses, further = one_row_each(buses)
     identity, types = identify(buses), bus_types(buses)
     reference = buses.flags("reference", False) if "reference" in buses else types == REFERENCE
-    units = GeneratorRows(buses, generators, identity.finder, reference)
+    units = GeneratorRows(buses, further, generators, identity.finder, reference)
     reference[units.bus[units.gather(lambda table: table.flags("reference", False))]] = True
     line_table = LineTable(lines, buses, identity.finder)
     grid = Grid(
@@ -51,9 +52,14 @@ def from_tables(
     _refuse_remarks(buses, grid)
     grid = with_ac(grid, buses, line_table, units, types)
     tables = {"buses": buses, "lines": lines}
-    if generators is not None and not units.notices:
+    if generators is not None and units.listed:
         tables["generators"] = generators
-    said = (*notices, *units.notices, *_about(tables, len(units.parts[0].rows)))
+    said = (
+        *notices,
+        *units.notices,
+        *grid.notices,
+        *_about(tables, len(units.parts[0].rows) + len(further)),
+    )
 
     def place(table: str, row: int) -> str:
         return {"bus": buses.place, "branch": lines.place}.get(table, units.place)(row)

@@ -7,7 +7,7 @@ from typing import Any
 from simulator.errors import InputError, some, suggest
 from simulator.files import units
 from simulator.files.headings import Column, Layout
-from simulator.files.units import heading_key
+from simulator.files.units import heading_key, letters
 
 BASE_MVA = 100.0
 
@@ -141,14 +141,14 @@ class OwnHeadings:
 
     def layout(self, table: str) -> Layout:
         given = sorted(self._given, key=lambda entry: -len(entry[0]))  # the more specific wins
-        mapped = {heading_key(own): ours for tables, own, ours in given if table in tables}
+        mapped = {letters(own): ours for tables, own, ours in given if table in tables}
         return replace(LAYOUTS[table], mapped=mapped)
 
     def require_found(self, headers: Mapping[str, list[str]]) -> None:
         """Refuse a heading that is mapped but is in no table, since its column would be missed."""
         for tables, heading, _ in self._given:
             there = [cell for table in tables for cell in headers.get(table, ()) if cell]
-            if heading_key(heading) not in map(heading_key, there):
+            if letters(heading) not in map(letters, there):
                 raise InputError(
                     f"columns: no heading {heading!r} in {some(tables)}; {suggest(heading, there)}"
                 )

@@ -119,6 +119,11 @@ def test_a_fault_in_the_ac_columns_stops_ac_alone(tables, table, change, lack):
         solve_base(grid)
 
 
+def test_a_bad_ac_cell_gets_a_notice_under_dc(tables):
+    grid = load_grid(tables | {"lines": tables["lines"].assign(resistance_pu="(1)")})
+    assert "only DC flow is possible: DataFrame lines:0: resistance_pu" in grid.notices[0]
+
+
 def test_a_generator_without_a_set_point_or_on_a_pq_bus_holds_its_reactive_output(tables):
     case = load_grid("case9")
     matrices = {name: matrix.copy() for name, matrix in case.ac.items()} | {"baseMVA": 100}

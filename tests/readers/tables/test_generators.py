@@ -61,6 +61,13 @@ def test_generators_in_both_tables_never_count_twice(folder):
         load_grid(folder)
 
 
+def test_a_row_that_repeats_a_bus_is_another_generator(tmp_path):
+    buses = "bus,load_mw,generation_mw,reference\nA,0,20,yes\nC,40,40,\nC,0,40,\nB,60,,\n"
+    grid = load_grid(write_tables(tmp_path, buses=buses, lines=LINES))
+    assert (grid.generators.bus.tolist(), "buses.csv:4" in grid.notices[0]) == ([0, 1, 1], True)
+    assert flows(grid) == pytest.approx(FLOWS)
+
+
 def test_a_generator_can_be_off_or_the_reference_and_has_its_own_cost(folder):
     write(folder / "buses.csv", "bus,load_mw\nA,0\nB,60\nC,40\n")
     text = "bus,pg,pmax,status,reference,cost\nA,20,70,1,,5\nA,99,99,0,,1\nC,0,,,yes,9\n"
@@ -76,7 +83,8 @@ def test_a_generator_can_be_off_or_the_reference_and_has_its_own_cost(folder):
         ("generators", "bus,pg\nA,1\nA,1e16\n", "generators.csv:3: generator 2: the output"),
         ("generators", "bus,pg,cost\nA,1,2\nA,1,\n", "generators.csv:3: cost_per_mwh: empty"),
         ("generators", "bus,fuel\nA,gas\n", "with generation_mw or max_mw"),
-        ("buses", BUSES + "A,0,\n", "several generators at a bus in a table 'generators'"),
+        ("buses", BUSES + "A,0,\n", "'A' is already on line 2"),
+        ("buses", "bus,load,pg\nA,5,1\nB,1,\nC,1,\nA,5,1\n", "another generator, without a load"),
     ],
 )
 def test_a_bad_generator_is_refused_by_its_line(folder, file, text, message):

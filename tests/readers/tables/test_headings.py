@@ -38,6 +38,7 @@ READ = {
     ("column", "heading", "cell", "value"),
     [
         ("load_mw", "MW Load", 50, 50),
+        ("load_mw", "LoadKW", 50, 0.05),
         ("load_mw", "Load (kW)", 50, 0.05),
         ("load_mw", "Demand in GW", 2, 2000),
         ("max_mw", "PMax [kW]", 500, 0.5),
@@ -98,7 +99,13 @@ def test_ohms_across_two_voltages_are_refused():
 
 @pytest.mark.parametrize(
     ("heading", "cell"),
-    [("Probability (%)", 0.9), ("% probability", 0.9), ("Probability \u2030", 9)],
+    [
+        ("Probability (%)", 0.9),
+        ("% probability", "0.9%"),
+        ("Probability", "0.9 %"),
+        ("Probability", "\uff10.009"),
+        ("Probability \u2030", 9),
+    ],
 )
 def test_a_probability_in_percent_is_the_very_same_share(tmp_path, heading, cell):
     path = write(tmp_path / "p.csv", f"Line,{heading}\n8,{cell}\n")
@@ -126,6 +133,8 @@ def test_a_contingencys_time_is_converted(tmp_path, unit, seconds):
         ("Peak", {"peak": "load_mw"}, 70),
         ("Peak", {"buses": {"Peak": "load_kw"}}, 0.07),
         ("Peak kW 2030", {"Peak kW 2030": "load_mw"}, 0.07),
+        ("PeakKW", {"PeakKW": "load_mw"}, 0.07),
+        ("Peak (K W)", {"Peak (kW)": "load_mw"}, 0.07),
         ("Load (winter)", {"Load (winter)": "load_mw"}, 70),
         ("lod_mw", {"lod_mw": None}, 50),
     ],
@@ -143,6 +152,8 @@ def test_a_mapped_heading_wins_and_keeps_its_unit(heading, columns, load_mw):
         ("Peak", {"bus": {"Peak": "load_mw"}}, "did you mean 'buses'"),
         ("Peak", "Peak=load_mw", "give your headings with ours"),
         ("Peak (%)", {"Peak (%)": "load_mw"}, "cannot convert 'percent'"),
+        ("Peak MWh", {"Peak MWh": "load_mw"}, "cannot convert 'mwh'"),
+        ("Peak (1000 MW)", {"Peak (1000 MW)": "load_mw"}, "cannot convert '1000 mw'"),
         ("Peak (kW)", {"Peak (kW)": "load_gw"}, "states its own unit"),
     ],
 )
