@@ -114,13 +114,6 @@ class Builder:
         self._labels[number] = name or str(number)
         self._xy.append((math.nan, math.nan) if xy is None else (float(xy[0]), float(xy[1])))
 
-    def new_bus(self, beside: Hashable, label: str) -> Hashable:
-        """A bus after the file's own, called ``label`` if those have names."""
-        key = ("new", len(self._names))
-        name = label if self._names[0] else ""
-        self.bus(key, self.kv(beside), name=name, voltage=self.voltage(beside))
-        return key
-
     def is_on(self, bus: Hashable) -> bool:
         return self._bus(bus)[BUS_TYPE] != _ISOLATED
 

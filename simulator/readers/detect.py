@@ -1,6 +1,8 @@
 """Which reader a file or a folder needs."""
 
 import re
+import zipfile
+import zlib
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ _OWN = {
     "tables": "tables.sources:read_tables",
     "pandapower": "pandapower.net:read_json",
     "pypsa": "pypsa.network:read_network",
+    **{name: f"powsybl.network:read_{name}" for name in ("xiidm", "jiidm", "biidm", "cgmes")},
 }
 THROUGH_POWERIO = {
     "psse": "psse",
@@ -30,9 +33,6 @@ THROUGH_POWERIO = {
     "pslf": "pslf",
     "cdf": "ieee-cdf",
     "ucte": "ucte",
-    "xiidm": "xiidm",
-    "jiidm": "jiidm",
-    "cgmes": "cgmes",
     "gridfm": "gridfm",
 }
 FORMATS = (*_OWN, *THROUGH_POWERIO)
@@ -43,9 +43,14 @@ _SUFFIXES = {
     **{".m": "matpower", ".mat": "mat", ".raw": "psse", ".rawx": "rawx", ".aux": "powerworld"},
     **{".pwb": "pwb", ".epc": "pslf", ".cdf": "cdf", ".uct": "ucte", ".ucte": "ucte"},
     **{".xiidm": "xiidm", ".iidm": "xiidm", ".jiidm": "jiidm", ".zip": "cgmes"},
+    ".biidm": "biidm",
     **dict.fromkeys((".nc", ".h5", ".hdf5"), "pypsa"),
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods"), "tables"),
 }
+_WORKBOOKS = (
+    ("pandapower", {b"bus", b"dtypes"}, "to_json"),
+    ("PyPSA", {b"buses", b"network", b"snapshots"}, "export_to_netcdf"),
+)
 _SIGNS = (
     ("pandapower", r'"pandapowerNet"'),
     ("xiidm", r"<(\w+:)?network\b[^>]*iidm"),
@@ -53,6 +58,7 @@ _SIGNS = (
     ("matpower", r"(?m)^\s*(function\b|\w+\.(baseMVA|bus)\s*=)"),
     ("cdf", r"BUS DATA FOLLOWS"),
     ("psse", r"\A(@!.*\n)*\s*[01]\s*,\s*[0-9.]+\s*,\s*[23][0-9]\b"),
+    ("psse", r"\A\s*0[\s,]+[0-9.]+\s*/\s*PSS"),
 )
 
 
@@ -70,7 +76,7 @@ def read_path(
         return reader(path, encoding, **choices)
     from simulator.readers.powerio.network import read_with_powerio
 
-    return read_with_powerio(path, THROUGH_POWERIO.get(format), encoding)
+    return read_with_powerio(path, THROUGH_POWERIO.get(format), encoding, **choices)
 
 
 def check_choices(format: str, choices: dict[str, Any]) -> None:
@@ -86,11 +92,7 @@ def _detect(path: Path) -> str:
     if format := _SUFFIXES.get(path.suffix.lower()):
         if format != "pypsa":  # of which one snapshot is read, however long its series
             check_size(path)
-        if format == "pwb":
-            raise InputError(
-                f"{path}: PowerWorld's binary format is not public, and some files are misread; "
-                "save the case from PowerWorld as .raw, .aux or .m, or set format to pwb to try it"
-            )
+        _refuse_other_tools_file(path)
         return format
     check_size(path)
     data = _start(path)
@@ -110,6 +112,24 @@ def _detect(path: Path) -> str:
         f"{path}: cannot tell what kind of grid file this is; give it its usual extension, or set "
         f"the case's format to one of: {', '.join(FORMATS)}"
     )
+
+
+def _refuse_other_tools_file(path: Path) -> None:
+    if path.suffix.lower() == ".pwb":
+        raise InputError(
+            f"{path}: PowerWorld's binary format is not public, and some files are misread; "
+            "save the case from PowerWorld as .raw, .aux or .m, or set format to pwb to try it"
+        )
+    if path.suffix.lower() != ".xlsx":
+        return
+    try:
+        with zipfile.ZipFile(path) as archive, archive.open("xl/workbook.xml") as file:
+            sheets = set(re.findall(rb'<sheet [^>]*?name="(\w+)"', file.read(2**16)))
+    except (OSError, KeyError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error):
+        return  # the reader gives the message
+    for tool, signs, writer in _WORKBOOKS:
+        if signs <= sheets:
+            raise InputError(f"{path}: this is {tool}'s workbook; load it there, and use {writer}")
 
 
 def _detect_folder(path: Path) -> str:

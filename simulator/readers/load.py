@@ -107,6 +107,10 @@ def _read(
         from simulator.readers.pypsa.network import from_network
 
         return from_network(case, **choices)
+    if "pypowsybl" in packages:
+        from simulator.readers.powsybl import network
+
+        return network.from_network(case)
     if "pandapower" in packages:
         from simulator.readers.pandapower.net import from_net
 

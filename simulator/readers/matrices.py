@@ -10,7 +10,7 @@ from simulator.errors import InputError, some
 from simulator.grid.model import Buses, Generators, Grid, Lines, Links
 from simulator.readers.reading import Place, Reading
 
-FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline")
+FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "switch", "shunt")
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS = range(6)
 QG, QMAX, QMIN, VG = 2, 3, 4, 5
@@ -21,7 +21,17 @@ DC_STATUS, DC_PF, DC_PT, DC_LOSS0, DC_LOSS1 = 2, 3, 4, 15, 16
 DC_QF, DC_QT, DC_Q_LIMITS = 5, 6, slice(11, 15)
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 
-_LEAST_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "gencost": 5, "dcline": 5}
+_LEAST_COLUMNS = {
+    "bus": 13,
+    "gen": 10,
+    "branch": 11,
+    "gencost": 5,
+    "dcline": 5,
+    "switch": 5,
+    "shunt": 6,
+}
+_UNREAD_TABLES = ("storage", "load", "pst", "sssc", "tcsc", "load3p", "gen3p")
+"""What other tools add to a case, and may carry power."""
 _DC_GRID_FIELDS = ("busdc", "dcbus", "convdc", "dcconv")
 
 
@@ -42,13 +52,18 @@ def from_matrices(
                 f"{source}: no {field!r} is defined; a MATPOWER case needs baseMVA, bus, gen and "
                 "branch, so check that the file is one, and is whole"
             )
-    bus, gen, branch, cost, dcline = (_matrix(case, field, source) for field in FIELDS[1:])
+    bus, gen, branch, cost, dcline = (_matrix(case, field, source) for field in FIELDS[1:6])
     base = _numbers(case, "baseMVA", source)
     if base.size != 1:
         raise InputError(f"{source}: baseMVA has {base.size} values; give one, such as 100")
 
+    n_branches = len(branch)
+    branch = _with_switches(branch, _matrix(case, "switch", source))
+
     def refuse(table: str, bad: Array, values: Array, message: str) -> None:
         for row in np.flatnonzero(bad)[:1].tolist():
+            if table == "branch" and row >= n_branches:
+                table, row, values = "switch", row - n_branches, values[n_branches:]
             where = place(table, row) if place else source
             said = message.format(f"{values[row]:.15g}")
             raise InputError(f"{where}: {table} row {row + 1}: {said}")
@@ -103,12 +118,20 @@ def from_matrices(
         received,
         status("dcline", dcline[:, DC_STATUS], ~np.isnan(dcline[:, DC_STATUS])),
     )
+    # dcsimsep keeps its loads in a table of their own, and leaves those of the buses at 0.
+    unread = [table for table in _UNREAD_TABLES if table in case]
+    lacks: tuple[str, ...] = ()
+    if "shunt" in case and bus[:, PD].any():
+        unread.append("shunt")
+    elif "shunt" in case:
+        shunt = _matrix(case, "shunt", source)
+        lacks = _add_loads(bus, positions("shunt", shunt[:, 0]), shunt)
+    if unread:
+        notices += (f"these tables are not read, as in MATPOWER's power flow: {some(unread)}",)
     with np.errstate(all="ignore"):
         load = bus[:, PD] + bus[:, GS]
     buses = Buses(ids.astype(np.int64), kind != ISOLATED, kind == REFERENCE, load, bus_names, xy)
     ac = {"bus": bus, "gen": _widened(gen, [0] * 21), "branch": _widened(branch, _NO_ANGLE_LIMITS)}
-    if "storage" in case:
-        notices += ("the storage table is not read, as in MATPOWER's power flow",)
     grid = Grid(
         name,
         float(base.item()),
@@ -118,14 +141,35 @@ def from_matrices(
         links,
         ac={key: read_only(value) for key, value in ac.items()},
         notices=notices,
+        ac_lacks=lacks,
     )
-    unread = next((f"a DC grid ({field})" for field in _DC_GRID_FIELDS if field in case), "")
+    dc_grid = next((f"a DC grid ({field})" for field in _DC_GRID_FIELDS if field in case), "")
     reactive = np.hstack([dcline[:, DC_QF : DC_QT + 1], dcline[:, DC_Q_LIMITS]]).any(axis=1)
-    lacks = reactive_converters(
+    converters = reactive_converters(
         [f"dcline {k + 1}" for k in np.flatnonzero(reactive & links.in_service)]
     )
     solved = branch[:, [PF, PT]] if branch.shape[1] > PT else None
-    return Reading(grid, source, place, unread, lacks, solved)
+    return Reading(grid, source, place, dc_grid, converters, solved)
+
+
+def _with_switches(branch: Floats, switch: Floats) -> Floats:
+    """PowerModels' switches, as ties after the branches: from, to, P, Q, closed, rating, status."""
+    if not len(switch):
+        return branch
+    ties = np.zeros((len(switch), branch.shape[1]))
+    ties[:, [F_BUS, T_BUS]] = switch[:, :2]
+    ties[:, BR_STATUS] = switch[:, 4] * (switch[:, 6] if switch.shape[1] > 6 else 1)
+    return np.vstack([branch, ties])
+
+
+def _add_loads(bus: Floats, at: Ints, shunt: Floats) -> tuple[str, ...]:
+    """Rows of bus, MW, Mvar, the shares at constant power and impedance, and a factor."""
+    with np.errstate(all="ignore"):
+        power = shunt[:, 1:3] * shunt[:, [5]]
+        bus[:, QD] = 0
+        np.add.at(bus[:, PD : QD + 1], at, power)
+    varying = [f"bus {n:.15g}" for n in shunt[power.any(axis=1) & (shunt[:, 3] != 1), 0]]
+    return (f"the model has no loads that depend on voltage ({some(varying)})",) if varying else ()
 
 
 def reactive_converters(links: list[object]) -> tuple[str, ...]:

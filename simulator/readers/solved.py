@@ -16,7 +16,11 @@ def disagreement(grid: Grid, solved_mw: Floats) -> tuple[str, ...]:
     Each line's solved loss is drawn at its ends, so that the DC flows carry it too.
     """
     known = np.isfinite(solved_mw.sum(axis=1))
-    if not solved_mw[known].any():
+    # Some writers fill an unsolved file with zeros, and give flows only at its boundary.
+    if (
+        solved_mw[known & grid.energized, 0].astype(bool).sum()
+        <= (known & grid.energized).sum() / 4
+    ):
         return ()
     at_ends = np.where(known[:, None], solved_mw, 0.0)
     theirs, loss = (at_ends[:, 0] - at_ends[:, 1]) / 2, at_ends.sum(axis=1)
@@ -34,8 +38,9 @@ def disagreement(grid: Grid, solved_mw: Floats) -> tuple[str, ...]:
         for line in differing[np.argsort(-excess[differing], kind="stable")].tolist()
     ]
     return (
-        "the DC flows differ from the solved flows in the file by more than losses explain, so "
-        f"those are out of date or the file is misread: line {some(worst, 3)}",
+        "the DC flows differ from the solved flows in the file by more than losses explain: line "
+        f"{some(worst, 2)}; either those are for another dispatch, or the DC model suits this grid "
+        "badly, or the file is misread",
     )
 
 

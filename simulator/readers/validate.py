@@ -62,6 +62,10 @@ def validate(reading: Reading) -> tuple[str, ...]:
     )
     _check_costs(grid, refuse)
 
+    if not buses.in_service.any():
+        raise InputError(
+            f"{source}: every bus is out of service (type 4 in MATPOWER and PSS/E); switch them on"
+        )
     running = generators.in_service & buses.in_service[generators.bus]
     if not (buses.load_mw[buses.in_service] > 0).any() and not (
         (generators.output_mw[running] < 0).any()

@@ -38,10 +38,12 @@ def ppc():
     return {"version": "2", "baseMVA": 100.0} | {k: np.array(v, float) for k, v in tables.items()}
 
 
-def m_text():
+def m_text(case=None):
     text = "function mpc = awkward\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
     for name in ("bus", "gen", "branch"):
-        rows = "".join("\t" + "\t".join(f"{v:g}" for v in row) + ";\n" for row in ppc()[name])
+        rows = "".join(
+            "\t" + "\t".join(f"{v:g}" for v in row) + ";\n" for row in (case or ppc())[name]
+        )
         text += f"mpc.{name} = [\n{rows}];\n"
     return text
 

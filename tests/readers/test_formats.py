@@ -24,6 +24,7 @@ from tests.readers.awkward import (
     write,
     write_tables,
 )
+from tests.readers.owners import INPUTS, ac_flows
 
 WRITTEN_BY_POWERIO = {
     "33.raw": "psse",
@@ -159,19 +160,69 @@ def test_content_tells_the_format_and_the_option_overrides_it(tmp_path):
         load_grid(write(tmp_path / "notes.txt", "hello"))
 
 
-def test_cgmes_injection_that_powerio_would_drop_is_refused(tmp_path):
+def test_cgmes_injection_is_read_or_refused_and_never_dropped(tmp_path):
     folder = written("cgmes", tmp_path)
-    for path in folder.iterdir():
-        text = re.sub(
-            r"(</?cim:)(EnergyConsumer|ConformLoad)\b", r"\1EnergySource", path.read_text()
-        )
-        path.write_text(text)
-    with pytest.raises(InputError, match="EnergySource.* cannot be read"):
-        load_grid(folder)
+    texts = {path: path.read_text() for path in folder.iterdir()}
+
+    def with_loads_as(kind):
+        for path, text in texts.items():
+            text = re.sub(r"(</?cim:)(EnergyConsumer|ConformLoad)(?=[ >])", rf"\1{kind}", text)
+            path.write_text(text)
+        return folder
+
+    np.testing.assert_allclose(flows(with_loads_as("StationSupply")), pypower_flows(ppc()))
+    with pytest.raises(InputError, match="does not import PowerElectronicsConnection"):
+        load_grid(with_loads_as("PowerElectronicsConnection"))
 
 
 def test_cgmes_line_between_two_voltages_keeps_its_reactance(tmp_path):
     text = m_text().replace("\t40.5\t0\t0\t0\t1\t1\t0\t220", "\t40.5\t0\t0\t0\t1\t1\t0\t200")
     powerio.emit(powerio.parse(write(tmp_path / "a.m", text)), "cgmes", tmp_path / "cgmes")
     ohms = 0.085 * 220**2 / 100
-    assert load_grid(tmp_path / "cgmes").lines.reactance_pu[7] == pytest.approx(ohms / 440)
+    lines = load_grid(tmp_path / "cgmes").lines
+    assert lines.reactance_pu[7] * lines.tap[7] == pytest.approx(ohms / 440)
+
+
+@pytest.mark.parametrize("name", [name for name in WRITTEN_BY_POWERIO if name != "a.uct"])
+def test_every_format_gives_the_ac_flows_of_the_same_matpower_case(tmp_path, name):
+    case = ppc()
+    case["bus"][:, 3], case["bus"][2, 4:6] = 0.3 * case["bus"][:, 2], (2, 19)
+    case["gen"][:, 5] = case["bus"][[0, 1, 4], 7] = 1.04, 1.02, 1.03
+    case["branch"][:, 2], case["branch"][:9, 4] = 0.1 * case["branch"][:, 3], 0.05
+    source = write(tmp_path / "a.m", m_text(case))
+    powerio.emit(powerio.parse(source), WRITTEN_BY_POWERIO[name], tmp_path / name)
+    ours, expected = (np.sort(ac_flows(load_grid(path))) for path in (tmp_path / name, source))
+    np.testing.assert_allclose(ours, expected, atol=1e-4)
+
+
+def test_pwb_is_refused_unless_its_format_is_named_and_then_warned_of(tmp_path, monkeypatch):
+    module = powerio.parse(write(tmp_path / "a.m", m_text()))
+    with pytest.raises(InputError, match="save the case from PowerWorld as .raw"):
+        load_grid(path := write(tmp_path / "a.PWB", "only PowerWorld writes these"))
+    monkeypatch.setattr(powerio, "parse", lambda *_, **__: module)
+    assert "known to misread" in load_grid(path, format="pwb").notices[0]
+    for format in ("goc3", "opfdata"):
+        assert "is unverified" in load_grid(path, format=format).notices[0]
+
+
+@pytest.mark.parametrize("count", ["2", "3", "57"])
+def test_common_data_format_is_read_to_its_marks_whatever_its_counts(tmp_path, count):
+    text = re.sub(r"[0-9]+ ITEMS", f"{count} ITEMS", (INPUTS / "cdf-item-count.cdf").read_text())
+    grid = load_grid(write(tmp_path / "a.cdf", text))
+    np.testing.assert_allclose(flows(grid), [70, 10, 80])
+    assert ("wrong count" in grid.notices[-1]) == (count != "3")
+    with pytest.raises(InputError):
+        load_grid(write(tmp_path / "a.cdf", text[: text.index("   1    3  1")]))
+
+
+@pytest.mark.parametrize(
+    ("sheets", "remedy"),
+    [(("bus", "line", "dtypes"), "to_json"), (("network", "snapshots", "buses"), "to_netcdf")],
+)
+def test_other_tools_workbook_is_refused_with_the_function_to_use(tmp_path, sheets, remedy):
+    book = openpyxl.Workbook()
+    for title in sheets:
+        book.create_sheet(title)
+    book.save(tmp_path / "net.xlsx")
+    with pytest.raises(InputError, match=remedy):
+        load_grid(tmp_path / "net.xlsx")

@@ -1,32 +1,30 @@
 """Prepares a PSS/E RAW file for powerio.
 
 PSS/E knows each section by its position. powerio goes by the optional comment after each closing
-``0``, and takes a file that is cut short for a smaller grid.
+``0``, takes a file that is cut short for a smaller grid, and reads only revision 32 and later.
 """
 
 import re
+from itertools import pairwise
 
 from simulator.errors import InputError
+from simulator.readers.builder import Builder
+from simulator.readers.psse.revisions import fields, modernized
 
-_TO_BRANCHES = ("BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH")
-_FROM_TRANSFORMERS = (
+_SECTIONS = (
+    *("BUS", "LOAD", "FIXED SHUNT", "GENERATOR", "BRANCH"),
     *("TRANSFORMER", "AREA", "TWO-TERMINAL DC", "VOLTAGE SOURCE CONVERTER", "IMPEDANCE CORRECTION"),
     *("MULTI-TERMINAL DC", "MULTI-SECTION LINE", "ZONE", "INTER-AREA TRANSFER", "OWNER"),
     *("FACTS CONTROL DEVICE", "SWITCHED SHUNT", "GNE DEVICE", "INDUCTION MACHINE", "SUBSTATION"),
 )
 _END = re.compile(r"\s*0\s*(/.*)?")
+_CONVERT = "save it as revision 29 to 35, or convert it with MATPOWER's psse2mpc"
 
 
-def with_section_marks(text: str, source: str) -> str:
-    lines = text.split("\n")
+def prepared(text: str, case: Builder) -> str:
+    lines, source = text.split("\n"), case.source
     first = next((at for at, line in enumerate(lines) if not line.startswith("@!")), 0)
-    header = re.split(r"\s*,\s*|\s+", lines[first].partition("/")[0].strip())
-    revision = header[2].partition(".")[0] if len(header) > 2 else "33"
-    if revision.isdecimal() and not "32" <= revision <= "35":
-        raise InputError(
-            f"{source}:{first + 1}: this is RAW revision {revision[:9]}; save it as revision 32 to "
-            "35, or convert it with MATPOWER's psse2mpc"
-        )
+    header = [*fields(lines[first]), "", "", ""]
     if header[0] == "1":
         raise InputError(f"{source}:{first + 1}: holds changes to another case; save a whole case")
     body = [
@@ -38,19 +36,76 @@ def with_section_marks(text: str, source: str) -> str:
     body = body[:last] if last else body
     ends = [at for at in body if _END.fullmatch(lines[at])]
 
-    sections = [*_TO_BRANCHES, *_FROM_TRANSFORMERS]
-    if revision in ("34", "35"):
-        sections.insert(len(_TO_BRANCHES), "SYSTEM SWITCHING DEVICE")
-        if body and (body[0] in ends or lines[body[0]].lstrip()[0].isalpha()):
-            sections.insert(0, "SYSTEM-WIDE")
+    stated = header[2].partition(".")[0][:9]
+    revision = int(stated) if stated.isdecimal() else 0
+    revision = revision or _unstated_revision(lines[first], [lines[at] for at in body], case)
+    if not 29 <= revision <= 35:
+        raise InputError(f"{source}:{first + 1}: this is RAW revision {revision}; {_CONVERT}")
+    sections = _sections(revision)
+    if revision >= 34 and body and (body[0] in ends or lines[body[0]].lstrip()[0].isalpha()):
+        sections.insert(0, "SYSTEM-WIDE")
     if not last and (len(ends) <= sections.index("FACTS CONTROL DEVICE") or body[-1] != ends[-1]):
         raise InputError(
             f"{source}:{body[-1] + 1 if body else 1}: the data stop here, as in a file cut short; "
             "if it is whole, end it with a line that holds Q"
         )
+    if revision < 32:
+        return _as_revision_33(header[1], [lines[at] for at in body], sections, revision)
     needed = ends[: sections.index("FACTS CONTROL DEVICE")]
     if all("BEGIN" in lines[at].upper() for at in needed):
         return text
     for at, done, following in zip(ends, sections, sections[1:], strict=False):
-        lines[at] = f"0 / END OF {done} DATA, BEGIN {following} DATA"
+        lines[at] = _mark(done, following)
     return "\n".join(lines)
+
+
+def _sections(revision: int) -> list[str]:
+    sections = list(_SECTIONS)
+    if revision >= 34:
+        sections.insert(sections.index("TRANSFORMER"), "SYSTEM SWITCHING DEVICE")
+    if revision <= 30:
+        sections = [name for name in sections if not name.endswith("SHUNT")]
+        sections.insert(sections.index("IMPEDANCE CORRECTION"), "SWITCHED SHUNT")
+    return sections
+
+
+def _mark(done: str, following: str) -> str:
+    return f"0 / END OF {done} DATA, BEGIN {following} DATA"
+
+
+def _split(body: list[str]) -> list[list[str]]:
+    sections: list[list[str]] = [[]]
+    for line in body:
+        if _END.fullmatch(line):
+            sections.append([])
+        else:
+            sections[-1].append(line)
+    return sections
+
+
+def _unstated_revision(header: str, body: list[str], case: Builder) -> int:
+    """The third section holds generators up to revision 30, and short shunt records after it."""
+    buses, _, third = [*_split(body), [], []][:3]
+    comment = re.search(r"PSS\S{0,4}E-?\s*([23][0-9])\b", header)
+    if comment and int(comment[1]) < 29:
+        return int(comment[1])
+    unnamed = buses and re.fullmatch("[0-9]", [*fields(buses[0]), "", ""][1])
+    if unnamed or any("TRANSFORMER ADJ" in line.upper() for line in body):
+        raise InputError(f"{case.source}: this is RAW revision 28 or older; {_CONVERT}")
+    is_old = bool(third) and len(fields(third[0])) > 5
+    if comment and (int(comment[1]) <= 30) == is_old:
+        return int(comment[1])
+    revision = 30 if is_old else 33
+    case.notices.append(
+        f"no revision is stated, so it is read as {revision}, which its layout fits"
+    )
+    return revision
+
+
+def _as_revision_33(base_mva: str, body: list[str], names: list[str], revision: int) -> str:
+    found = dict(zip(names, _split(body), strict=False))
+    records = modernized({name: found.get(name, []) for name in names}, revision)
+    lines = [f"0, {base_mva or 100}, 33, 0, 0, 60", "", ""]
+    for done, following in pairwise(_SECTIONS[:-1]):
+        lines += [*records[done], _mark(done, following)]
+    return "\n".join([*lines, "Q", ""])

@@ -6,6 +6,7 @@ from scipy.io import savemat
 from simulator.errors import InputError
 from simulator.readers.load import load_grid
 from tests.readers.awkward import flows, m_text, ppc, pypower_flows, write
+from tests.readers.owners import INPUTS
 
 LAST_LINE = m_text().count("\n")
 
@@ -152,3 +153,46 @@ def test_mat_file_with_two_cases_or_cut_short_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:700])
     with pytest.raises(InputError, match="not a readable MAT-file"):
         load_grid(path)
+
+
+@pytest.mark.parametrize(
+    ("state", "status", "expected"),
+    [(1, 1, [75, 0, 75, 15]), (0, 1, [70, 10, 80, 0]), (1, 0, [70, 10, 80, 0])],
+)
+def test_powermodels_switch_is_a_tie_after_the_branches(tmp_path, state, status, expected):
+    text = (INPUTS / "matpower-switch-table.m").read_text()
+    path = write(tmp_path / "a.m", text.replace("1 500 1;", f"{state} 500 {status};"))
+    np.testing.assert_allclose(flows(path), expected)
+    with pytest.raises(InputError, match="a.m:21: switch row 1: no bus 9"):
+        load_grid(write(path, text.replace("2 3 0 0 1 500", "2 9 0 0 1 500")))
+
+
+def test_dcsimseps_loads_are_read_with_their_factors(tmp_path):
+    text = (INPUTS / "dcsimsep-loads.m").read_text()
+    np.testing.assert_allclose(flows(INPUTS / "dcsimsep-loads.m"), [70, 10, 80])
+    grid = load_grid(write(tmp_path / "a.m", text.replace("90 0 1 0 1", "90 0 0 1 0.5")))
+    assert grid.buses.load_mw.tolist() == [0, 60, 45]
+    assert "depend on voltage (bus 3)" in grid.ac_lacks[0]
+
+
+@pytest.mark.parametrize("table", ["storage", "shunt", "pst"])
+def test_other_tools_table_that_is_not_read_gets_a_notice(table):
+    assert load_grid(ppc() | {table: [[1, 5, 0, 1, 0, 1]]}).notices[0].endswith(f": {table}")
+
+
+def test_case_of_isolated_buses_is_refused_for_that():
+    with pytest.raises(InputError, match="every bus is out of service"):
+        load_grid(INPUTS / "all_isolated.m")
+
+
+def test_converter_with_a_reactive_range_keeps_a_grid_from_ac_until_it_is_dropped():
+    case = ppc() | {"dcline": [[1, 31, 1, 10, 10, 0, 0, 1, 1, 0, 99, -9, 9, 0, 0, 0, 0]]}
+    assert "dcline 1" in load_grid(case).ac_lacks[0]
+    assert load_grid(case, hvdc="ignore").ac_lacks == ()
+
+
+def test_area_fed_only_by_hvdc_is_served(tmp_path):
+    text = (INPUTS / "hvdc-fed-island.m").read_text()
+    np.testing.assert_allclose(flows(INPUTS / "hvdc-fed-island.m"), [90, 40])
+    backwards = write(tmp_path / "a.m", text.replace("2 3 1 40 40", "3 2 1 -40 -40"))
+    np.testing.assert_allclose(flows(backwards), [90, 40])

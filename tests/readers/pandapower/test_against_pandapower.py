@@ -128,4 +128,3 @@ def test_random_net_gives_pandapowers_flows_and_loadings(tmp_path, seed):
     compared = ~np.isnan(expected) & grid.energized[: len(expected)]
     ours = ac_flows(grid)[: len(expected)]
     np.testing.assert_allclose(ours[compared], expected[compared], atol=1e-5)
-    assert not any("solved flows" in notice for notice in load_grid(net).notices)

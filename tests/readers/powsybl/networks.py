@@ -112,7 +112,13 @@ class _Maker:
         n, u = self.n, self.u
         for at, bus in enumerate(("H0", "L2", "L2", self.pick(self.high))):
             n.create_generators(
-                **{"id": f"gen{at}", **self.at(bus), "min_p": 0, "max_p": 900, "target_q": u(0, 5)},
+                **{
+                    "id": f"gen{at}",
+                    **self.at(bus),
+                    "min_p": 0,
+                    "max_p": 900 - at,
+                    "target_q": u(0, 5),
+                },
                 **{"target_p": u(10, 60), "target_v": KV[bus[0]] * u(1, 1.02)},
                 voltage_regulator_on=at in (0, 2),
             )

@@ -98,12 +98,12 @@ def test_random_network_gives_pypsas_flows_and_ratings(tmp_path, seed):
     for grid in grids:
         np.testing.assert_allclose(flows(grid), result(n, "p0", hour), atol=1e-6)
         np.testing.assert_allclose(grid.lines.rating_mw[:, 0], ratings)
+    assert not any("solved flows" in notice for notice in load_grid(n, snapshot=hour).notices)
 
     assert n.pf(n.snapshots[hour], x_tol=1e-9).converged.to_numpy().all()
     expected = result(n, "p0", hour) + 1j * result(n, "q0", hour)
     for grid in grids:
         np.testing.assert_allclose(ac_flows(grid), expected, atol=1e-5)
-    assert not any("solved flows" in notice for notice in load_grid(n, snapshot=hour).notices)
 
 
 @pytest.mark.parametrize("seed", seeds(1))

@@ -1,0 +1,1 @@
+"""XIIDM, JIIDM, BIIDM and CGMES, read through pypowsybl."""
