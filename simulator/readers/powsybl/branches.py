@@ -20,6 +20,7 @@ class Branches:
         self.topology, self.case, self.table = topology, topology.case, topology.table
         self.halves_are_lines = halves_are_lines
         self._far_ends: dict[str, Hashable] = {}
+        self._unpaired: set[str] = set()
         self._limits: dict[tuple[str, str], dict[str, list[float]]] = defaultdict(dict)
         limits = topology.network.get_loading_limits().reset_index().to_dict("records")
         # The permanent limit, whose duration is -1, and then the temporary ones from the longest.
@@ -153,6 +154,10 @@ class Branches:
         )
         if row["paired"] or not row["connected"]:
             return
+        if row["pairing_key"] in self._unpaired:
+            text = "as in PowSyBl, lines that are not paired do not meet at their boundary node"
+            self.case.note(text, row["pairing_key"])
+        self._unpaired |= {row["pairing_key"]} - {""}
         made = self.table("boundary_lines_generation").get(name, {})
         mw, mvar = (made.get(f"target_{part}", math.nan) for part in "pq")
         self.case.load(far, row["p0"] - _or_zero(mw), row["q0"] - _or_zero(mvar))

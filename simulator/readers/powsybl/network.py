@@ -11,7 +11,7 @@ from simulator.files.text import read_bytes, read_text
 from simulator.readers.builder import Builder
 from simulator.readers.powsybl import cgmes, injections
 from simulator.readers.powsybl.branches import Branches
-from simulator.readers.powsybl.numbering import read_numbering
+from simulator.readers.powsybl.numbering import Numbering, read_numbering
 from simulator.readers.powsybl.topology import Topology
 from simulator.readers.reading import Reading
 
@@ -48,8 +48,12 @@ def read_cgmes(path: Path, encoding: str | None, boundary: Path | None = None) -
     cgmes.require_steady_state(files, path)
     cgmes.require_boundary(files, path, boundary)
     network = _load(path, files)
-    cgmes.require_injections(files, _identifiers(network), path)
-    return _read(network, path, cgmes.packed(files) if boundary else path, "cgmes")
+    known = _identifiers(network)
+    cgmes.require_injections(files, known, path)
+    numbering = Numbering() if boundary else read_numbering(path, "cgmes", known)
+    if not numbering.buses:  # powerio takes one source, and no archive inside another
+        numbering = read_numbering(cgmes.packed(files), "cgmes", known)
+    return _read(network, path, numbering, is_cgmes=True)
 
 
 def _load(path: Path, files: dict[str, bytes]) -> Any:
@@ -77,18 +81,17 @@ def _identifiers(network: Any) -> set[str]:
 
 def _read_iidm(network: Any, path: Path, text: str, token: str) -> Reading:
     text = re.sub(r'(sourceFormat"?\s*[=:]\s*)""', r'\1"none"', text, count=1)  # powerio needs one
-    return _read(network, path, text.encode(), token)
+    return _read(network, path, read_numbering(text.encode(), token, _identifiers(network)))
 
 
-def _read(network: Any, path: Path, source: Path | bytes, token: str) -> Reading:
-    """``source`` and ``token`` are the same case and its format for powerio."""
+def _read(network: Any, path: Path, numbering: Numbering, is_cgmes: bool = False) -> Reading:
     case = Builder(path.stem, str(path), _BASE_MVA)
-    topology = Topology(network, read_numbering(source, token, _identifiers(network)), case)
-    if not topology.numbering.buses:
+    topology = Topology(network, numbering, case)
+    if not numbering.buses:
         for node, row in topology.nodes.items():
             if row["bus_id"]:
                 topology.at_node(node)
-    Branches(topology, halves_are_lines=token == "cgmes").add()
+    Branches(topology, halves_are_lines=is_cgmes).add()
     injections.add_loads(topology)
     injections.add_generators(topology)
     injections.add_reference(topology)

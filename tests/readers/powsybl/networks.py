@@ -97,9 +97,14 @@ class _Maker:
 
     def boundary(self):
         n, u, ohms = self.n, self.u, 380**2 / 100
+        n.create_substations(id="neighbour", country="DE")
+        level = {"substation_id": "neighbour", "topology_kind": "BUS_BREAKER", "nominal_v": 380}
+        n.create_voltage_levels(id="VH9", **level)
+        n.create_buses(id="H9", voltage_level_id="VH9")
+        n.create_lines(id="back", **self.at("H9", 1), **self.at("H3", 2), r=1, x=u(20, 60))
         for name, bus, key in (
             ("half1", "H1", "X1"),
-            ("half2", "H3", "X1"),
+            ("half2", "H9", "X1"),
             ("abroad", "H2", "X2"),
         ):
             power = {"p0": u(-30, 30) * (key == "X2"), "q0": u(-5, 5) * (key == "X2")}

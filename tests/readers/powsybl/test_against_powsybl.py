@@ -36,7 +36,7 @@ def saved(network, path):
 
 def solved(network, run):
     """For each line, winding and boundary line: MVA into its first end, and its least limit."""
-    slack = network.get_generators().sort_values("max_p").bus_id.iloc[-1]
+    slack = network.get_generators().query("connected").sort_values("max_p").bus_id.iloc[-1]
     provider = {"slackBusSelectionMode": "NAME", "slackBusesIds": slack}
     options = pb.loadflow.Parameters(
         distributed_slack=False,
@@ -94,6 +94,33 @@ def test_random_network_gives_powsybls_flows_and_ratings(tmp_path, seed, name):
         assert "HVDC converters" in grid.ac_lacks[0]
     elif name != "a.mat":  # PowSyBl puts a transformer's charging at one end, unlike MATPOWER
         assert_same_lines(grid, ac_flows(grid), *solved(network, pb.loadflow.run_ac), atol=1e-5)
+
+
+def switched_network(seed):
+    """Six substations in node-breaker detail, with some switches open, and in balance."""
+    rng = np.random.default_rng(seed)
+    while True:
+        network = pb.network.create_metrix_tutorial_six_buses_network()
+        network.remove_elements(list(network.get_hvdc_lines().index))
+        network.remove_elements(list(network.get_vsc_converter_stations().index))
+        closed = network.get_switches().query("not open").index
+        network.update_switches(id=list(rng.choice(closed, 5, replace=False)), open=[True] * 5)
+        units = network.get_generators().query("connected")
+        if (network.get_buses().synchronous_component[units.bus_id] == 0).all():
+            break
+    pb.loadflow.run_dc(network, pb.loadflow.Parameters(distributed_slack=False))
+    loads = network.get_loads().p.sum()
+    network.update_generators(id=units.index, target_p=rng.dirichlet([9] * len(units)) * loads)
+    pb.loadflow.run_dc(network)  # some writers give the solved outputs
+    return network
+
+
+@pytest.mark.parametrize("name", ["a.xiidm", "16.zip", "100.zip", "a.raw"])
+@pytest.mark.parametrize("seed", seeds(1))
+def test_random_switching_gives_powsybls_flows_and_ratings(tmp_path, seed, name):
+    path = saved(switched_network(seed), tmp_path / name)
+    grid, network = load_grid(path), pb.network.load(path)
+    assert_same_lines(grid, flows(grid), *solved(network, pb.loadflow.run_dc), atol=1e-3)
 
 
 def random_ucte(seed):

@@ -106,14 +106,25 @@ def test_cgmes_without_its_steady_state_is_refused(tmp_path):
 BOUNDARY = """<?xml version="1.0" encoding="UTF-8"?>
 <rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"
  xmlns:cim="http://iec.ch/TC57/2013/CIM-schema-cim16#"
+ xmlns:entsoe="http://entsoe.eu/CIM/SchemaExtension/3/1#"
  xmlns:md="http://iec.ch/TC57/61970-552/ModelDescription/1#">
 <md:FullModel rdf:about="urn:uuid:{0}"><md:Model.version>1</md:Model.version>
-<md:Model.profile>http://entsoe.eu/CIM/{0}Boundary/3/1</md:Model.profile>
+<md:Model.profile>http://entsoe.eu/CIM/{0}/3/1</md:Model.profile>
 <md:Model.modelingAuthoritySet>boundary</md:Model.modelingAuthoritySet></md:FullModel>
 {1}</rdf:RDF>"""
-NAMED = (
-    '<cim:{0} rdf:ID="_{1}"><cim:IdentifiedObject.name>{1}</cim:IdentifiedObject.name>{2}</cim:{0}>'
-)
+EQUIPMENT = """<cim:Line rdf:ID="_border"/><cim:BaseVoltage rdf:ID="_kV">
+<cim:BaseVoltage.nominalVoltage>380</cim:BaseVoltage.nominalVoltage></cim:BaseVoltage>"""
+TOPOLOGY = ""
+for node in ("X1", "X2"):
+    NAME = f"<cim:IdentifiedObject.name>{node}</cim:IdentifiedObject.name>"
+    EQUIPMENT += f"""<cim:ConnectivityNode rdf:ID="_at{node}">{NAME}
+<entsoe:ConnectivityNode.boundaryPoint>true</entsoe:ConnectivityNode.boundaryPoint>
+<cim:ConnectivityNode.ConnectivityNodeContainer rdf:resource="#_border"/></cim:ConnectivityNode>"""
+    TOPOLOGY += f"""<cim:TopologicalNode rdf:ID="_{node}">{NAME}
+<cim:TopologicalNode.BaseVoltage rdf:resource="#_kV"/>
+<cim:TopologicalNode.ConnectivityNodeContainer rdf:resource="#_border"/></cim:TopologicalNode>
+<cim:ConnectivityNode rdf:about="#_at{node}">
+<cim:ConnectivityNode.TopologicalNode rdf:resource="#_{node}"/></cim:ConnectivityNode>"""
 
 
 @pytest.fixture
@@ -127,19 +138,7 @@ def bounded(tmp_path):
             text = text.replace("abroad_ACLS_TN", "X2")
             own = r'(?s)<cim:TopologicalNode rdf:ID="_X[12]">.*?</cim:TopologicalNode>'
             archive.writestr(name, re.sub(own, "", text))
-    level = "<cim:BaseVoltage.nominalVoltage>380</cim:BaseVoltage.nominalVoltage>"
-    place = '<cim:TopologicalNode.BaseVoltage rdf:resource="#_kV"/>'
-    place += '<cim:TopologicalNode.ConnectivityNodeContainer rdf:resource="#_border"/>'
-    parts = {
-        "EQ": (
-            "Equipment",
-            NAMED.format("BaseVoltage", "kV", level) + NAMED.format("Line", "border", ""),
-        ),
-        "TP": (
-            "Topology",
-            "".join(NAMED.format("TopologicalNode", x, place) for x in ("X1", "X2")),
-        ),
-    }
+    parts = {"EQ": ("EquipmentBoundaryOperation", EQUIPMENT), "TP": ("TopologyBoundary", TOPOLOGY)}
     for name, part in parts.items():
         write(tmp_path / "boundary" / f"set_{name}_BD.xml", BOUNDARY.format(*part))
     return tmp_path / "case.zip", tmp_path / "boundary"

@@ -178,5 +178,7 @@ def test_links_to_a_dc_grid_and_to_a_store_run(tmp_path):
     np.testing.assert_allclose(flows(INPUTS / "pypsa-links-stopped"), [50, -10, 40, 60])
     links = "name,bus0,bus1,p_set\ncharge,C,X,30\ndischarge,Y,B,60\n"
     stores = "name,bus,p_set\nfilling,X,-30\nemptying,Y,60\n"
-    edited(tmp_path, "pypsa-links-stopped", lines=("XY,X,Y,0,1,200\n", ""), links=links, stores=stores)
+    edited(
+        tmp_path, "pypsa-links-stopped", lines=("XY,X,Y,0,1,200\n", ""), links=links, stores=stores
+    )
     np.testing.assert_allclose(flows(tmp_path), [40, 40, 80])
