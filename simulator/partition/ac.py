@@ -9,7 +9,6 @@ from simulator.errors import InputError
 from simulator.flow.ac.base import solve_base
 from simulator.flow.ac.data import AcData
 from simulator.flow.ac.options import AcOptions
-from simulator.flow.ac.settle import AcSolver
 from simulator.flow.ac.state import AcState
 from simulator.flow.dispatch import operating_point
 from simulator.flow.dispatch_rules import Dispatch, File, LeastCost
@@ -18,6 +17,7 @@ from simulator.model.capacity import Capacity, loading
 from simulator.partition.refinement import RefineOptions
 from simulator.partition.region import Region
 from simulator.partition.selection import ReducedGraph, Selection, ranking, score
+from simulator.solvers.ac.solver import CompiledAcSolver
 
 MAX_POWER_FLOWS = 50_000
 
@@ -34,7 +34,7 @@ class AcFlows:
             data, _ = ac_optimum(data)
         elif not isinstance(dispatch, File):
             data = replace(data, generator_mw=operating_point(grid, dispatch).generator_mw)
-        self._solver = AcSolver(solve_base(data, _OPTIONS))
+        self._solver = CompiledAcSolver(solve_base(data, _OPTIONS))
         self._state = self._solver.base.state
         self.network, self.flow_mw = grid.network, _mean_flow_mw(self._state)
         self.capacity_mw = rule.apply(grid, self._state.apparent_mva)

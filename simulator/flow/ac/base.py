@@ -32,9 +32,7 @@ class AcBase(Frozen):
     slack_share: Floats
     """Who took the mismatch, in proportion within each island."""
     mvar_per_mw: Floats
-    fixed_mvar: Floats
-    """A bus draws ``mvar_per_mw * demand + fixed_mvar``. What is fixed is the reactive load of
-    buses without demand."""
+    """A bus draws this times its demand, and the state's ``lone_mvar``."""
 
     @cached_property
     def floor_pu(self) -> Floats:
@@ -104,11 +102,11 @@ def solve_base(
     needed = np.maximum(sum_by(island + 1, demand - state.link_mw), 0)
     state.supply_mw[:] = supply * _ratio(needed, sum_by(island + 1, supply))[island + 1]
     state.solved_mw[:] = state.powers_mw()
+    following = sum_by(node, load.imag * (load.real > 0), n) * (demand > 0)
+    state.lone_mvar[:] = load_mvar - following
     for array in vars(state).values():
         read_only(array)
-    following = sum_by(node, load.imag * (load.real > 0), n) * (demand > 0)
-    per_mw, fixed = _ratio(following, demand), load_mvar - following
-    return AcBase(data, options, state, output, link_on, absorbed, share, per_mw, fixed)
+    return AcBase(data, options, state, output, link_on, absorbed, share, _ratio(following, demand))
 
 
 def running_links(grid: Grid, fed: Bools) -> tuple[Bools, Floats]:

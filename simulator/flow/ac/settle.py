@@ -61,10 +61,14 @@ class AcSolver:
         return self._islands([np.flatnonzero(label == one) for one in labels])
 
     def _islands(self, groups: list[Ints]) -> Iterator[Island]:
-        data, options = self.base.data, self.base.options
-        admittance = data.admittance(self.state.closed)
-        regulation = data.regulation(self.state.generator_on, options.q_limits)
+        """The equations of each group of buses, its lone reactive load brought up to date."""
+        state, data, options = self.state, self.base.data, self.base.options
+        admittance = data.admittance(state.closed)
+        regulation = data.regulation(state.generator_on, options.q_limits)
         for buses in groups:
+            if (before := state.solved_mw[buses, 1].sum()) > 0:
+                state.lone_mvar[buses] *= state.demand_mw[buses].sum() / before
+                state.solved_mw[buses, 1] = state.demand_mw[buses]
             yield Island(data, options, buses, admittance[buses][:, buses], regulation)
 
     def _settle(self, island: Island) -> bool:
@@ -79,9 +83,11 @@ class AcSolver:
                 state.voltage_pu[buses] = found.voltage_pu
                 state.demand_mw[buses] -= shed
                 state.shed_mw[buses] += shed
-                state.solved_mw[buses] = np.nan
+                state.solved_mw[buses, 1] = state.demand_mw[buses]
+                state.solved_mw[buses[shed > 0], 0] = np.nan
                 return True
         state.supply_mw[buses], state.demand_mw[buses] = supplied * supply, level * demand
+        state.lone_mvar[buses] *= level
         state.collapse_mw[buses] += demand - level * demand
         state.record(base.data, buses, supplied * supply, found)
         return not found and bool(supply.any() and state.link_mw[buses].any())
@@ -92,15 +98,15 @@ class AcSolver:
         They differ only where HVDC links, which are not scaled, bring or take power.
         """
         state, buses = self.state, island.buses
-        supply, demand = state.supply_mw[buses], state.demand_mw[buses]
-        total, imported = demand.sum(), state.link_mw[buses].sum()
+        supply = state.supply_mw[buses]
+        total, imported = state.demand_mw[buses].sum(), state.link_mw[buses].sum()
         if supply.sum() < NOTHING_MW or not island.regulation.regulates[buses].any():
             return 0.0, 0.0, None
         for level in self.base.options.load_levels():
             if level * total - imported < NOTHING_MW:
                 break
             supplied = (level * total - imported) / (total - imported)
-            power = self._injection_mva(buses, supplied * supply, level * demand)
+            power = self._injection_mva(buses, supplied * supply, level)
             for start in (state.voltage_pu[buses], np.ones(len(buses), complex)):
                 with suppress(NoSolution):
                     found = island.solve(start, power, supply, self.base.floor_pu[buses])
@@ -112,7 +118,7 @@ class AcSolver:
         made, share = state.generation_mw[buses], self.base.slack_share[buses]
         if not share.any() or not island.regulation.regulates[buses].any():
             return False
-        power = self._injection_mva(buses, made, state.demand_mw[buses])
+        power = self._injection_mva(buses, made, 1.0)
         try:
             found = island.solve(state.voltage_pu[buses], power, share, np.zeros(len(buses)))
         except NoSolution:
@@ -120,6 +126,8 @@ class AcSolver:
         state.record(self.base.data, buses, made, found)
         return True
 
-    def _injection_mva(self, buses: Ints, supply_mw: Floats, demand_mw: Floats) -> Phasors:
-        drawn = self.base.mvar_per_mw[buses] * demand_mw + self.base.fixed_mvar[buses]
-        return supply_mw - demand_mw + self.state.link_mw[buses] - 1j * drawn
+    def _injection_mva(self, buses: Ints, supply_mw: Floats, level: float) -> Phasors:
+        state = self.state
+        demand = state.demand_mw[buses]
+        reactive = self.base.mvar_per_mw[buses] * demand + state.lone_mvar[buses]
+        return supply_mw + state.link_mw[buses] - level * (demand + 1j * reactive)

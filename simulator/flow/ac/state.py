@@ -31,6 +31,9 @@ class AcState:
     """What a step of under-voltage shedding is a share of."""
 
     # What settling finds.
+    lone_mvar: Floats
+    """The reactive load of buses that had no demand in the base case. It follows the total demand
+    of its island, except through under-voltage shedding."""
     voltage_pu: Phasors
     """0 at a dead bus. Angles mean something only within an island."""
     generation_mw: Floats
@@ -53,7 +56,7 @@ class AcState:
     solved_closed: Bools
     solved_generator_on: Bools
     solved_mw: Floats
-    """Shape (buses, 3): supply, demand and links."""
+    """Shape (buses, 3): supply, demand and links. The supply is NaN where a bus has just shed."""
 
     @classmethod
     def dead(cls, data: AcData) -> "AcState":
@@ -66,6 +69,7 @@ class AcState:
             demand_mw=np.zeros(n),
             link_mw=np.zeros(n),
             initial_demand_mw=np.zeros(n),
+            lone_mvar=np.zeros(n),
             voltage_pu=np.zeros(n, complex),
             generation_mw=np.zeros(n),
             generation_mvar=np.zeros(n),
