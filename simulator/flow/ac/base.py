@@ -126,7 +126,7 @@ def slack_generator(data: AcData, units: Ints) -> int:
 
 
 def _solve(island: Island, power_mva: Phasors, share: Floats) -> Solution:
-    """From the file's voltages and from the DC flow's angles; those first if the file has none."""
+    """From the file's voltages and from the DC flow's; those first if the file has none."""
     data, buses, grid = island.data, island.buses, island.data.grid
     if not island.regulation.regulates[buses].any():
         raise InputError(
@@ -139,9 +139,7 @@ def _solve(island: Island, power_mva: Phasors, share: Floats) -> Solution:
     failures = []
     for from_dc in (is_flat, not is_flat):
         try:
-            start = stored
-            if from_dc:
-                start = np.abs(stored) * np.exp(1j * _dc_angles(island, power_mva.real, share))
+            start = np.exp(1j * _dc_angles(island, power_mva.real, share)) if from_dc else stored
             return island.solve(start, power_mva[buses], share[buses], np.zeros(len(buses)))
         except NoSolution as failure:
             failures.append(failure)

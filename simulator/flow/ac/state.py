@@ -100,7 +100,8 @@ class AcState:
         voltage, slack, reactive, at_limit = found or (0, 0, 0, 0)
         self.voltage_pu[buses], self.at_limit[buses] = voltage, at_limit
         self.generation_mw[buses], self.generation_mvar[buses] = given_mw + slack, reactive
-        lines = np.flatnonzero(np.isin(data.grid.network.tail, buses))
+        network = data.grid.network
+        lines = np.flatnonzero(np.isin(network.tail, buses) | np.isin(network.head, buses))
         ends = np.array(data.end_flows_mva(self.voltage_pu, lines)) * self.closed[lines]
         self.from_mva[lines], self.to_mva[lines] = ends
         self.apparent_mva[lines] = np.abs(ends).max(axis=0)

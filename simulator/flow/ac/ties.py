@@ -1,0 +1,53 @@
+"""The base case's flows on every line: also on ties, and on the lines that those short."""
+
+import numpy as np
+
+from simulator.arrays import Floats, sum_by
+from simulator.flow.ac.base import AcBase, slack_generator
+from simulator.flow.ac.data import BS, GS, Phasors, sum_phasors
+from simulator.flow.direct import Angles
+from simulator.grid.network import Network
+
+
+def flows_with_ties(base: AcBase) -> tuple[Phasors, Phasors]:
+    """P + jQ into each line, at its from and its to end.
+
+    Ties carry what Kirchhoff's current law leaves at each bus. That does not fix the flow around a
+    loop of ties, which is shared as if they had equal reactances.
+    """
+    data, grid, voltage = base.data, base.data.grid, base.state.voltage_pu
+    lines, links, n = grid.lines, grid.links, grid.n_buses
+    sent, received = data.end_flows_mva(voltage, np.arange(grid.n_lines))
+    alive = voltage[grid.node] != 0
+    closed = grid.ties & (lines.from_bus != lines.to_bus) & alive[lines.from_bus]
+    if not closed.any():
+        return sent, received
+    assert grid.ac is not None
+    shunt = (grid.ac["bus"][:, GS] - 1j * grid.ac["bus"][:, BS]) * np.abs(voltage[grid.node]) ** 2
+    made = base.generator_mw + 1j * generator_mvar(base)
+    for node in np.flatnonzero(base.absorbed_mw):
+        units = np.flatnonzero(data.running & (data.generator_node == node))
+        made[slack_generator(data, units)] -= base.absorbed_mw[node]
+    left = sum_phasors(grid.generators.bus, made, n) - data.load_mva - shunt
+    left += sum_by(links.to_bus, links.injection_mw * base.link_on, n)
+    left -= sum_by(links.from_bus, links.withdrawal_mw * base.link_on, n)
+    left -= sum_phasors(lines.from_bus, sent, n) + sum_phasors(lines.to_bus, received, n)
+    ones = np.ones(grid.n_lines)
+    ties = Angles(Network(lines.from_bus, lines.to_bus, ones, 0 * ones, closed, np.ones(n, bool)))
+    through = ties.flow(left.real) + 1j * ties.flow(left.imag)
+    return sent + through, received - through
+
+
+def generator_mvar(base: AcBase) -> Floats:
+    """Each generator's reactive output. Those that regulate one bus stand at the same fraction of
+    their ranges, or make equal shares where a range is infinite."""
+    data, node = base.data, base.data.generator_node
+    rule = data.regulation(data.running, base.options.q_limits)
+    units = np.flatnonzero(data.running & data.controls & rule.regulates[node])
+    at, output = node[units], data.generator_mvar.copy()
+    bounded = np.isfinite(rule.max_mvar - rule.min_mvar)[at]
+    low = np.where(bounded, data.min_mvar[units], 0)
+    width = np.where(bounded, data.max_mvar[units] - low, 1)
+    above = (base.state.generation_mvar - rule.held_mvar)[at] - sum_by(at, low)[at]
+    output[units] = low + above * width / sum_by(at, width)[at]
+    return output
