@@ -69,6 +69,7 @@ def check_ac_state(base, state):
 def _end_flows(grid, voltage):
     """An ideal transformer at the from end, then a pi circuit. A tie has only its shunts."""
     r, x, b, tap, shift = grid.ac["branch"][:, [2, 3, 4, 8, 9]].T
+    x = grid.ac.get("reactance", x)
     extra = grid.ac.get("branch_shunt", np.zeros((len(r), 4)))
     near, far = voltage[grid.lines.from_bus], voltage[grid.lines.to_bus]
     behind = near / np.where(tap == 0, 1, tap) * np.exp(-1j * np.deg2rad(shift))

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from simulator import load_grid
-from simulator.flow.dispatch import link_injection
-from simulator.model.balancing import scale_factors, stuck_islands
+from simulator.arrays import ratio
+from simulator.flow.links import link_injection, running_links
 
 
 def ac_grid(lines, loads, units, links=()):
@@ -83,14 +83,15 @@ def cascade(solver, capacity_mva, lines, after_round=lambda solver: None):
 
 
 def balance(grid, state, island, link_on):
-    totals = np.bincount(island, state.supply_mw), np.bincount(island, state.demand_mw)
-    while link_on.any():
-        stuck = stuck_islands(*totals, np.bincount(island, state.link_mw))[island[grid.node]]
-        stopping = link_on & (stuck[grid.links.from_bus] | stuck[grid.links.to_bus])
-        if not stopping.any():
-            break
-        link_on &= ~stopping
-        state.link_mw[:] = link_injection(grid, link_on)
-    on_supply, on_demand = scale_factors(*totals, np.bincount(island, state.link_mw))
-    state.supply_mw[:] *= on_supply[island]
-    state.demand_mw[:] *= on_demand[island]
+    supply, demand = np.bincount(island, state.supply_mw), np.bincount(island, state.demand_mw)
+    dead = state.voltage_pu[grid.node] == 0
+    link_on &= ~dead[grid.links.from_bus] & ~dead[grid.links.to_bus]
+    link_on &= running_links(grid, island, link_on, supply, demand)
+    state.link_mw[:] = link_injection(grid, link_on)
+    imports = np.bincount(island, state.link_mw)
+    surplus = supply + imports - demand
+    for power, total, cut in (
+        (state.supply_mw, supply, surplus),
+        (state.demand_mw, demand, -surplus),
+    ):
+        power *= (1 - ratio(cut * (cut > 1e-9), total))[island]

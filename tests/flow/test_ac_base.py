@@ -126,12 +126,13 @@ def test_a_reference_bus_that_must_absorb_power_has_it_as_demand():
     assert base.state.demand_mw == pytest.approx([30, 50])
 
 
-def test_an_island_without_a_generator_is_dead_and_its_link_stops():
+def test_an_island_without_a_generator_is_dead_and_its_link_stops(caplog):
     lines, loads = [(1, 2, 0, 0.1, 0), (3, 4, 0, 0.1, 0.1)], [(0, 0), (50, 5), (9, 1), (0, 2)]
     base = solve_base(ac_grid(lines, loads, [(1, 50, -99, 99, 1)], [(2, 3, 9, 9)]))
     check_ac_state(base, base.state)
     assert base.state.demand_mw.tolist() == [0, 50, 0, 0]
     assert not base.link_on.any()
+    assert "reaches bus 3; their 9 MW of demand is not served" in caplog.text
 
 
 def test_a_large_phase_shift_is_solved_from_flat_voltages():

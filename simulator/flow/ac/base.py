@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from simulator.arrays import Bools, Floats, Frozen, Ints, read_only, sum_by
-from simulator.errors import InputError, SingularGridError, some
+from simulator.arrays import Bools, Floats, Frozen, Ints, ratio, read_only, sum_by
+from simulator.errors import InputError, SingularGridError, notice, some
 from simulator.flow.ac.data import AcData, Phasors
 from simulator.flow.ac.newton import Island, NoSolution, Solution
 from simulator.flow.ac.options import AcOptions
 from simulator.flow.ac.state import AcState
 from simulator.flow.direct import Angles
+from simulator.flow.links import link_injection
 from simulator.grid.model import Grid
 
 
@@ -66,7 +67,14 @@ def solve_base(
     )
     island = grid.network.islands()[1]
     fed = np.isin(island, island[at[data.running]])
-    link_on, state.link_mw[:] = running_links(grid, fed)
+    if len(unfed := np.flatnonzero(~fed[node] & (data.load_mva.real > 0))):
+        notice(
+            f"{grid.name}: under AC flow no running generator reaches bus "
+            f"{some(list(grid.bus_labels(unfed)))}; their {data.load_mva.real[unfed].sum():.6g} MW "
+            "of demand is not served and counts in no yield"
+        )
+    link_on = links_between(grid, fed)
+    state.link_mw[:] = link_injection(grid, link_on)
     load = data.load_mva * fed[node]
     load_mvar = sum_by(node, load.imag, n)
     power = sum_by(at, output, n) - sum_by(node, load.real, n) + state.link_mw - 1j * load_mvar
@@ -100,23 +108,19 @@ def solve_base(
     state.generation_mw[:] = supply
     state.demand_mw[:] = state.initial_demand_mw[:] = demand
     needed = np.maximum(sum_by(island + 1, demand - state.link_mw), 0)
-    state.supply_mw[:] = supply * _ratio(needed, sum_by(island + 1, supply))[island + 1]
+    state.supply_mw[:] = supply * ratio(needed, sum_by(island + 1, supply))[island + 1]
     state.solved_mw[:] = state.powers_mw()
     following = sum_by(node, load.imag * (load.real > 0), n) * (demand > 0)
     state.lone_mvar[:] = load_mvar - following
     for array in vars(state).values():
         read_only(array)
-    return AcBase(data, options, state, output, link_on, absorbed, share, _ratio(following, demand))
+    return AcBase(data, options, state, output, link_on, absorbed, share, ratio(following, demand))
 
 
-def running_links(grid: Grid, fed: Bools) -> tuple[Bools, Floats]:
-    """The HVDC links between these nodes, and what they bring to each node."""
-    links, n = grid.links, grid.n_buses
-    source, sink = grid.node[links.from_bus], grid.node[links.to_bus]
-    on = links.in_service & fed[source] & fed[sink]
-    return on, sum_by(sink, links.injection_mw * on, n) - sum_by(
-        source, links.withdrawal_mw * on, n
-    )
+def links_between(grid: Grid, fed: Bools) -> Bools:
+    """The HVDC links in service with both ends at these nodes."""
+    links = grid.links
+    return links.in_service & fed[grid.node[links.from_bus]] & fed[grid.node[links.to_bus]]
 
 
 def slack_generator(data: AcData, units: Ints) -> int:
@@ -174,7 +178,3 @@ def _take(extra_mw: float, output_mw: Floats, max_mw: Floats) -> tuple[Floats, f
     if -extra_mw >= made.sum():
         return output_mw - made, -extra_mw - made.sum()
     return output_mw + extra_mw * made / made.sum(), 0.0
-
-
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return np.divide(top, bottom, out=np.zeros(len(top)), where=bottom > 0)

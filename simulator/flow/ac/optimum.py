@@ -6,7 +6,7 @@ from dataclasses import replace
 from io import StringIO
 
 import numpy as np
-from pypower.idx_brch import F_BUS, RATE_A, T_BUS
+from pypower.idx_brch import BR_X, F_BUS, RATE_A, T_BUS
 from pypower.idx_bus import BS, BUS_I, BUS_TYPE, GS, PD, PV, QD, REF, VA, VM, VMAX, VMIN
 from pypower.idx_gen import GEN_BUS, PG, QG
 from pypower.opf import opf
@@ -14,8 +14,9 @@ from pypower.ppoption import ppoption
 
 from simulator.arrays import Array, Bools, Ints
 from simulator.errors import InputError
-from simulator.flow.ac.base import running_links, slack_generator
+from simulator.flow.ac.base import links_between, slack_generator
 from simulator.flow.ac.data import AcData, sum_phasors
+from simulator.flow.links import link_injection
 
 
 def ac_optimum(data: AcData) -> tuple[AcData, float]:
@@ -53,7 +54,7 @@ def _merged_case(data: AcData, island: Ints, fed: Bools) -> dict[str, Array]:
     assert grid.ac is not None
     bus, gen, branch = (np.array(grid.ac[name], float) for name in ("bus", "gen", "branch"))
     lines = network.closed & fed[network.tail]
-    load = sum_phasors(grid.node, data.load_mva, n) - running_links(grid, fed)[1]
+    load = sum_phasors(grid.node, data.load_mva, n) - link_injection(grid, links_between(grid, fed))
     shunt = data.shunt_pu.copy()
     if "branch_shunt" in grid.ac:
         for end, (g, b) in zip(
@@ -70,6 +71,7 @@ def _merged_case(data: AcData, island: Ints, fed: Bools) -> dict[str, Array]:
         bus[data.generator_node[slack_generator(data, units)], BUS_TYPE] = REF
     gen[:, GEN_BUS] = data.generator_node
     branch[:, F_BUS], branch[:, T_BUS] = network.tail, network.head
+    branch[:, BR_X] = grid.ac.get("reactance", branch[:, BR_X])
     branch[branch[:, RATE_A] == 0, RATE_A] = 1e5  # PYPOWER's solver needs a limit on some line
     # PYPOWER takes a generator table of fewer than 21 columns for an older format.
     gen = np.pad(gen, ((0, 0), (0, max(21 - gen.shape[1], 0))))

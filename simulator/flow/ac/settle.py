@@ -10,9 +10,7 @@ from simulator.arrays import Floats, Ints
 from simulator.flow.ac.base import AcBase
 from simulator.flow.ac.data import Phasors
 from simulator.flow.ac.newton import Island, NoSolution, Solution
-
-NOTHING_MW = 1e-9
-"""Less supply or demand than this is rounding."""
+from simulator.flow.links import NEGLIGIBLE_MW
 
 
 class AcSolver:
@@ -37,7 +35,8 @@ class AcSolver:
         """Solve each changed island, which must be balanced: supply + links = demand.
 
         One without a solution is scaled down until it has one, or dies. Returns whether to balance
-        and call again: buses have shed for under-voltage, or an island with HVDC links has died.
+        and call again: buses have shed for under-voltage, or an island has died with HVDC links
+        running. Balancing must stop the links of buses whose voltage is 0.
         """
         return any([self._settle(island) for island in self._changed()])  # noqa: C419
 
@@ -77,7 +76,7 @@ class AcSolver:
         level, supplied, found = self._highest_level(island)
         if found:
             step = max(base.options.shed_step, 1 - level) * state.initial_demand_mw[buses]
-            shed = np.where(demand - step < NOTHING_MW, demand, step)
+            shed = np.where(demand - step < NEGLIGIBLE_MW, demand, step)
             shed *= np.abs(found.voltage_pu) < base.shed_below_pu[buses]
             if shed.any():
                 state.voltage_pu[buses] = found.voltage_pu
@@ -90,7 +89,7 @@ class AcSolver:
         state.lone_mvar[buses] *= level
         state.collapse_mw[buses] += demand - level * demand
         state.record(base.data, buses, supplied * supply, found)
-        return not found and bool(supply.any() and state.link_mw[buses].any())
+        return not found and bool(state.link_mw[buses].any())
 
     def _highest_level(self, island: Island) -> tuple[float, float, Solution | None]:
         """The factors on demand and on supply at which the island first has a solution.
@@ -100,10 +99,10 @@ class AcSolver:
         state, buses = self.state, island.buses
         supply = state.supply_mw[buses]
         total, imported = state.demand_mw[buses].sum(), state.link_mw[buses].sum()
-        if supply.sum() < NOTHING_MW or not island.regulation.regulates[buses].any():
+        if supply.sum() < NEGLIGIBLE_MW or not island.regulation.regulates[buses].any():
             return 0.0, 0.0, None
         for level in self.base.options.load_levels():
-            if level * total - imported < NOTHING_MW:
+            if level * total - imported < NEGLIGIBLE_MW:
                 break
             supplied = (level * total - imported) / (total - imported)
             power = self._injection_mva(buses, supplied * supply, level)

@@ -3,7 +3,7 @@
 import math
 
 from simulator.arrays import Ints
-from simulator.flow.ac.settle import NOTHING_MW
+from simulator.flow.links import NEGLIGIBLE_MW
 from simulator.jit import kernel
 from simulator.solvers.ac.limit_kernels import magnitude, solve_island
 from simulator.solvers.ac.newton_kernels import FAILED, NEEDS_PIVOTING, SOLVED
@@ -140,13 +140,13 @@ def _highest_level(w: Workspace, columns: Ints, settling: bool) -> tuple[int, fl
         for k in columns:
             lone[bus[k]] *= total / before
             solved[bus[k], 1] = demand[bus[k]]
-    if shares < NOTHING_MW or not _load(w, columns):
+    if shares < NEGLIGIBLE_MW or not _load(w, columns):
         return FAILED, 0.0, 0.0
     for k in columns:
         share[k] /= shares
     per_unit = 1 / w.base_mva
     for level in w.levels:
-        if settling and level * total - imported < NOTHING_MW:
+        if settling and level * total - imported < NEGLIGIBLE_MW:
             break
         supplied = (level * total - imported) / (total - imported) if settling else 1.0
         for k in columns:
@@ -182,7 +182,7 @@ def _record(
         voltage[i] = v[k] * rotation
         if settling and alive and magnitude(v[k]) < shed_below[k]:
             shed = max(w.shed_step, 1 - level) * w.initial_demand_mw[i]
-            shed = demand[i] if demand[i] - shed < NOTHING_MW else shed
+            shed = demand[i] if demand[i] - shed < NEGLIGIBLE_MW else shed
             if shed > 0:
                 demand[i] -= shed
                 w.shed_mw[i] += shed
@@ -192,10 +192,10 @@ def _record(
 
     made_mw, made_mvar, at_limit, lone = w.generation_mw, w.generation_mvar, w.at_limit, w.lone_mvar
     share, side, regulates, q_held, lost = w.share, w.side, w.regulates, w.q_held, w.collapse_mw
-    had_supply = has_link = False
+    has_link = False
     for k in columns:
         i = bus[k]
-        had_supply, has_link = had_supply or supply[i] != 0, has_link or link[i] != 0
+        has_link |= link[i] != 0
         lost[i] += demand[i] - level * demand[i]
         supply[i], demand[i], lone[i] = supplied * supply[i], level * demand[i], level * lone[i]
         solved[i, 0], solved[i, 1], solved[i, 2] = supply[i], demand[i], link[i]
@@ -206,7 +206,7 @@ def _record(
         else:
             made_mw[i] = made_mvar[i] = at_limit[i] = 0
     _record_flows(w, columns)
-    return not alive and had_supply and has_link
+    return not alive and has_link
 
 
 @kernel
