@@ -7,7 +7,7 @@ from importlib import import_module
 
 NAMES = (
     *("cascades", "profile", "lightsim", "localization", "scaling", "startup", "scale_out"),
-    *("planning", "lodf"),
+    *("planning", "ac", "lodf"),
 )
 
 if __name__ == "__main__":

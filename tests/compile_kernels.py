@@ -1,6 +1,7 @@
 """Fill numba's cache once, so that parallel test workers do not each compile the engine."""
 
-from simulator import simulate
+from simulator import partition_grid, simulate
 
 if __name__ == "__main__":
     simulate("case118", [8], capacity="safety_factor", relay="inverse_time", hidden_failure=0.1)
+    partition_grid("case39", power_flow="ac")
