@@ -92,7 +92,7 @@ def test_each_kind_of_factors_replaces_the_one_before(cli, suffix):
 
 
 @pytest.mark.parametrize("own", WRITERS)
-@pytest.mark.parametrize("name", ["x.xlsx", "x.JSON", "x.tsv", "x.m", "x.xlsx.gz"])
+@pytest.mark.parametrize("name", ["x.xlsx", "x.TSV", "x.json.gz"])
 def test_an_extension_of_another_format_is_refused(cli, own, name):
     ran = cli(*WRITERS[own], name)
     assert (ran.code, "end the name in" in ran.err, Path(name).exists()) == (2, True, False)

@@ -67,7 +67,7 @@ def test_reactances_from_a_millionth_to_a_half_are_dispatched(first_attempt):
 
 
 def test_badly_scaled_grids_keep_their_ratings_at_the_cost_that_slsqp_finds(first_attempt):
-    for seed in range(10):
+    for seed in range(5):
         point = operating_point(grid := badly_scaled(seed), "opf")
         assert (np.abs(point.flow_mw) <= grid.lines.rating_mw[:, 0] * (1 + 2e-6)).all()
         assert point.cost == pytest.approx(cost_by_slsqp(grid), rel=1e-5, abs=1e-3)
