@@ -155,7 +155,7 @@ def _solve(island: Island, power_mva: Phasors, share: Floats) -> Solution:
     raise InputError(
         f"the AC power flow of {grid.name} has no solution: {failures[0].reason} bus "
         f"{some(list(grid.bus_labels(buses[worst])))}; check the data there, or try {relax}"
-        "the dispatch opf or DC flow"
+        "the dispatch balanced or opf, or DC flow"
     )
 
 
