@@ -50,8 +50,9 @@ def written(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def study(written, tmp_path):
+def study(written, tmp_path, monkeypatch):
     shutil.copytree(written, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
 
 
 def contents():
