@@ -18,6 +18,7 @@ from simulator import Outage
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.settings import CascadeSettings
 from simulator.grid.topology import find_blocks
+from simulator.policies.none import NoPolicy
 
 # Heavy trials to run, and how many outages the batch gets: its results for all would not fit.
 CASES = {
@@ -81,7 +82,7 @@ def _rows(case: str, trials: int, most: int | None) -> tuple[dict[str, Any], dic
     meshed = network.closed & ~find_blocks(network).bridges
     settings = CascadeSettings()
     unlimited = system_of(case, capacity={"kind": "uniform", "alpha": 1000})
-    engine = Engine(build_solver(unlimited, settings), settings)
+    engine = Engine(build_solver(unlimited, settings), settings, NoPolicy())
 
     def check(line: int, flows: Any) -> None:
         engine.run(Outage([line]))

@@ -14,6 +14,7 @@ from benchmarks.common import HEAVY, outages_of, pairs, seconds, show, study, sy
 from simulator import Outage
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.settings import CascadeSettings
+from simulator.policies.none import NoPolicy
 from simulator.solvers.localized import round_kernels
 
 STAGES = {
@@ -42,7 +43,7 @@ def _row(case: str, trials: int) -> dict[str, Any]:
     whole, runs = study(case, {"capacity": HEAVY}, outages=pairs(trials))
     outages, rounds = outages_of(runs, trials), (runs["rounds"] + 1).sum()
     settings = CascadeSettings()
-    engine = Engine(build_solver(system_of(case, capacity=HEAVY), settings), settings)
+    engine = Engine(build_solver(system_of(case, capacity=HEAVY), settings), settings, NoPolicy())
     in_engine, _ = seconds(lambda: [engine.run(Outage(lines)) for lines in outages])
     solver: Any = engine.solver
     spent: Counter[str] = Counter()

@@ -1,195 +1,149 @@
 """The engine: a system, its cascade settings and one policy, ready to run trial after trial."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-from importlib import import_module
-from typing import Any
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.cascade.events import Cause, Outage, Outcome, Step
+from simulator.cascade.events import Outage, Outcome, Step
 from simulator.cascade.policy import Policy
 from simulator.cascade.rounds import Cascade
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.uncertainty import Uncertainty, follow_demand
-from simulator.cascade.view import CascadeView
+from simulator.cascade.state import CascadeState, Rules
+from simulator.cascade.uncertainty import Uncertainty
+from simulator.cascade.view import CascadeView, Lookahead
 from simulator.errors import InputError, describe_error, under
 from simulator.model.capacity import trip_level_mw
 from simulator.model.system import System
 from simulator.model.units import Units
+from simulator.solvers import solver_class
 from simulator.solvers.interface import NO_LINES, Model, Solver, State
-
-_SOLVERS = {
-    "fast": ("localized.solver", "FastSolver"),
-    "direct": ("direct", "DirectSolver"),
-    "pseudoinverse": ("pseudoinverse", "PseudoinverseSolver"),
-}
 
 
 def build_solver(system: System, settings: CascadeSettings) -> Solver:
     """The solver that the settings name, on the intact grid."""
     with under("balancing"):
         units = Units.of(system, settings.balancing.shares(system))
-    network, point = system.grid.network, system.point
     level = trip_level_mw(system.capacity_mw, settings.relay.tolerance)
-    unit_on = np.ones(len(units.bus), np.bool_)
-    start = State(
-        network.closed,
-        point.supply_mw,
-        point.demand_mw,
-        point.absorbed_mw,
-        units.start_mw,
-        unit_on,
-        point.link_on,
-    )
-    module, name = _SOLVERS[settings.solver]
-    kind = getattr(import_module(f"simulator.solvers.{module}"), name)
-    return kind(Model(system, network, level, units, settings.localize), start)
+    model = Model(system, system.grid.network, level, units, settings.localize)
+    return solver_class(settings.solver)(model, State.intact(model))
 
 
 @dataclass(frozen=True, eq=False)
-class _Prevention:
-    """What a policy did before any outage. It opens the record of every trial."""
+class Start:
+    """Where every trial begins: after whatever the policy did before any outage."""
 
-    steps: list[Step]
-    lines: Ints
-    loading: Floats
-    held: frozenset[int]
-    standby: frozenset[int]
-    cut_mw: Floats
+    solver: Solver
+    state: CascadeState
+    steps: tuple[Step, ...] = ()
+    """These open the record of every trial, with ``lines`` and ``loading``."""
+    lines: Ints = field(default_factory=lambda: NO_LINES)
+    loading: Floats = field(default_factory=lambda: np.zeros(0))
+    cut_mw: Floats | None = None
+    """The demand that the policy cut at each bus; None if it did nothing."""
 
 
 class Engine:
-    """Building one runs the policy's ``prepare``; a pickled copy does not run it again.
+    """Building one runs the policy's ``prepare``; a copy does not run it again.
 
     ``solver`` may be shared with other engines, since every trial starts with a reset.
     """
 
     def __init__(
-        self, solver: Solver, settings: CascadeSettings, policy: Policy | None = None
+        self,
+        solver: Solver,
+        settings: CascadeSettings,
+        policy: Policy,
+        seed: int = 0,
+        uncertainty: Uncertainty | None = None,
+        start: Start | None = None,
     ) -> None:
-        self.solver, self.settings, self.policy = solver, settings, policy
-        self.seed = 0
-        self.uncertainty: Uncertainty | None = None
-        self._prevention: _Prevention | None = None
-        solver.reset()
-        self._demand_mw = solver.totals()[0]
-        if policy is not None:
-            self._prevent(policy)
-        self._wire()
+        self.settings, self.policy = settings, policy
+        self.uncertainty = uncertainty if uncertainty and uncertainty.changes_demand else None
+        self.rules = Rules(
+            settings.relay,
+            settings.hidden_failure,
+            settings.horizon_s or math.inf,
+            policy.delay_s,
+            policy.drop_stale,
+            seed,
+        )
+        self.start = start or self._prepare(solver)
+        self.solver = self.start.solver
+        self._responds = policy.responds
+        self._lookahead = Lookahead(self.solver, self.rules)
+        self._cascade = Cascade(self.rules, self.solver, self.start.state, 0)
+        self._view: CascadeView | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        given = self.solver, self.settings, self.policy, self.rules.seed, self.uncertainty
+        return Engine, (*given, self.start)
 
     def seeded(self, seed: int, uncertainty: Uncertainty | None = None) -> "Engine":
         """The same engine with other random streams, and perhaps with random demand."""
-        varied = uncertainty if uncertainty and uncertainty.changes_demand else None
-        engine = Engine.__new__(Engine)
-        engine.__setstate__(self.__getstate__() | {"seed": seed, "uncertainty": varied})
-        return engine
+        return Engine(self.solver, self.settings, self.policy, seed, uncertainty, self.start)
 
-    @property
-    def prevents(self) -> bool:
-        """Whether the policy changes anything before the outage."""
-        return self._prevention is not None
-
-    @property
-    def notes(self) -> list[str]:
-        """The policy's remarks on the last cascade."""
-        return list(self._cascade.notes)
-
-    @property
-    def switched_before(self) -> Ints:
-        """The lines that the policy opens before any outage."""
-        return NO_LINES if self._prevention is None else self._prevention.lines
-
-    def _prevent(self, policy: Policy) -> None:
-        solver = self.solver
-        cascade = Cascade(solver, self.settings, self.seed)
-        cascade.begin(0, self._demand_mw)
+    def _prepare(self, solver: Solver) -> Start:
+        solver.reset()
+        cascade = Cascade(self.rules, solver, CascadeState(solver.totals()[0]), 0)
         before = solver.state().demand_mw
         try:
-            if not cascade.apply(policy.prepare(CascadeView(cascade)) or (), preventive=True):
-                return
+            view = CascadeView(cascade, self.policy, Lookahead(solver, self.rules))
+            if not cascade.prevent(self.policy.prepare(view) or ()):
+                return Start(solver, cascade.state)
         except InputError:
             raise
         except Exception as error:  # a user's policy can raise anything
             raise InputError(f"prepare raised {describe_error(error)}; mend the policy") from error
-        state = solver.state()
-        self._prevention = _Prevention(
-            cascade.steps,
-            *solver.history(),
-            cascade.held,
-            cascade.standby,
-            before - state.demand_mw,
-        )
         # Analysed anew without the lines that stay open, so that reflows stop at the new bridges.
-        network = solver.model.network.without(sorted(cascade.held - cascade.standby))
-        self.solver = type(solver)(replace(solver.model, network=network), state)
-
-    def _wire(self) -> None:
-        self._cascade = cascade = Cascade(self.solver, self.settings, self.seed)
-        self.view = CascadeView(cascade)
-        if self.policy is not None and self.policy.responds:
-            cascade.respond = partial(self.policy.respond, self.view)
-            cascade.dropped = partial(self.policy.dropped, self.view)
-            cascade.delay_s, cascade.drop_stale = self.policy.delay_s, self.policy.drop_stale
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name not in ("_cascade", "view")
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        self._wire()
+        state, after = cascade.state, solver.state()
+        network = solver.model.network.without(sorted(state.held - state.standby))
+        anew = type(solver)(replace(solver.model, network=network), after)
+        return Start(anew, state, tuple(cascade.steps), *solver.history(), before - after.demand_mw)
 
     def run(
         self, outage: Outage, trial: int = 0, observe: Callable[[], None] | None = None
     ) -> Outcome:
         """One cascade. ``observe`` is called before the outage and after every reflow."""
-        cascade, solver, prevention = self._cascade, self.solver, self._prevention
-        solver.reset()
-        cascade.begin(trial, self._demand_mw)
-        cascade.observe = observe
-        if prevention is not None:
-            cascade.steps += prevention.steps
-            cascade.lost_mw[Cause.POLICY] = prevention.steps[0][-1]
-            cascade.switched_lines = len(prevention.lines)
-            cascade.held, cascade.standby = prevention.held, prevention.standby
+        start = self.start
+        self.solver.reset()
+        self._cascade = Cascade(self.rules, self.solver, start.state.copy(), trial, start.steps)
+        self._view = None
         if self.uncertainty is not None:
-            self._vary_demand(self.uncertainty, trial)
-        overloaded_before = len(solver.overloaded) > 0
-        if observe is not None:
-            observe()
-        cascade.schedule(outage)
-        return cascade.finish(overloaded_before)
+            factors = self.uncertainty.factors(
+                self.rules.seed, trial, self.solver.model.network.n_buses
+            )
+            self._cascade.vary_demand(factors, start.cut_mw)
+        if not self._responds:
+            return self._cascade.run(outage, None, observe)
+        view = self.view
+        outcome = self._cascade.run(outage, view, observe)
+        return outcome._replace(policy_drew=True) if view.has_drawn else outcome
 
-    def _vary_demand(self, uncertainty: Uncertainty, trial: int) -> None:
-        cascade, solver = self._cascade, self.solver
-        state = solver.state()
-        factors = uncertainty.factors(self.seed, trial, len(state.demand_mw))
-        follow_demand(state, factors, solver.island(), solver.model.units)
-        solver.inject(state)
-        cut_mw = 0.0 if self._prevention is None else float(self._prevention.cut_mw @ factors)
-        cascade.demand_mw = solver.totals()[0] + cut_mw
-        if not cascade.demand_mw > 0:
-            raise InputError("this trial drew no demand at all; lower uncertainty.level_sd")
-        cascade.lost_mw[Cause.POLICY] = cut_mw
-        resolved, short_mw = solver.trip(NO_LINES)
-        cascade.lost_mw[Cause.OUTAGE] = short_mw
-        if cascade.steps:  # what a preventive cut loses depends on the trial's demand too
-            cascade.steps[0] = (*cascade.steps[0][:5], cut_mw)
-        if short_mw > 1e-9:
-            cascade.steps.append((0.0, 0, int(Cause.OUTAGE), 0, resolved, short_mw))
+    @property
+    def view(self) -> CascadeView:
+        """Of the last cascade, or of the running one."""
+        if self._view is None:
+            self._view = CascadeView(self._cascade, self.policy, self._lookahead)
+        return self._view
 
     @property
     def steps(self) -> list[Step]:
-        """The steps of the last cascade, or of the running one so far."""
+        """Of the last cascade, or of the running one so far."""
         return self._cascade.steps
+
+    @property
+    def notes(self) -> list[str]:
+        """The policy's remarks on the last cascade."""
+        return [] if self._view is None else list(self._view.notes)
 
     def history(self) -> tuple[Ints, Floats]:
         """The lines of those steps, in order, each with its loading just before."""
         lines, loading = self.solver.history()
-        if (before := self._prevention) is None:
+        if not len(self.start.lines):
             return lines, loading
-        return np.concatenate([before.lines, lines]), np.concatenate([before.loading, loading])
+        return np.concatenate([self.start.lines, lines]), np.concatenate(
+            [self.start.loading, loading]
+        )

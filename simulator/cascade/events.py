@@ -32,9 +32,19 @@ class Cause(IntEnum):
     RECLOSE = 4
 
 
-Step = tuple[float, int, int, int, int, float]
-"""Lines that change together for one cause, with the balancing and the reflow that follow:
-time, round, cause, number of lines, buses re-solved, MW lost. A plain tuple, for speed."""
+OUTAGE, OVERLOAD, HIDDEN, POLICY, RECLOSE = map(int, Cause)
+"""As plain integers, which the engine handles several times as quickly."""
+
+
+class Step(NamedTuple):
+    """Lines that change together for one cause, with the balancing and the reflow that follow."""
+
+    time_s: float
+    round: int
+    cause: int
+    n_lines: int
+    resolved_buses: int
+    lost_mw: float
 
 
 class Event(NamedTuple):
@@ -52,9 +62,10 @@ class Event(NamedTuple):
 
 def list_events(steps: Sequence[Step], lines: Ints, loading: Floats) -> Iterator[Event]:
     changes = zip(lines.tolist(), loading.tolist(), strict=True)
-    for time_s, round, cause, count, resolved, _ in steps:
-        for line, load in islice(changes, count):
-            yield Event(float(time_s), round, Cause(cause).name.lower(), line + 1, load, resolved)
+    for step in steps:
+        cause = Cause(step.cause).name.lower()
+        for line, load in islice(changes, step.n_lines):
+            yield Event(float(step.time_s), step.round, cause, line + 1, load, step.resolved_buses)
 
 
 class Outcome(NamedTuple):
@@ -74,7 +85,7 @@ class Outcome(NamedTuple):
     lost_policy_mw: float
     overloads_left: int
     """The lines that were overloaded when the horizon ended it."""
-    policy_drew: bool
+    policy_drew: bool = False
     """Whether the policy drew random numbers."""
 
 

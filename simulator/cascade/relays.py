@@ -2,19 +2,17 @@
 
 import math
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from simulator.arrays import Floats, Ints
+from simulator.cascade.meter import Meter
 from simulator.errors import InputError
 from simulator.jit import kernel
-from simulator.model.capacity import ROUNDING, loading
+from simulator.model.capacity import ROUNDING
 from simulator.plugins import Family, Options
-
-if TYPE_CHECKING:
-    from simulator.cascade.rounds import Cascade
 
 
 class Relay(Options):
@@ -30,10 +28,11 @@ class Relay(Options):
     """Whether it draws random numbers. A study that does has no exact mean."""
 
     @abstractmethod
-    def decide(self, cascade: "Cascade") -> tuple[float, Ints]:
+    def decide(self, meter: Meter, time_s: float, memory: dict[str, Any]) -> tuple[float, Ints]:
         """The delay until the next trip if flows stay as they are, and its lines, if any.
 
-        It is asked again after every reflow, and each answer replaces the one before.
+        It is asked again after every reflow, and each answer replaces the one before. ``memory``
+        is empty at the start of each cascade, and is the only place for what the relay remembers.
         """
 
 
@@ -42,8 +41,8 @@ class Instant(Relay):
 
     keeps_time = is_random = False
 
-    def decide(self, cascade: "Cascade") -> tuple[float, Ints]:
-        return 0, cascade.solver.overloaded
+    def decide(self, meter: Meter, time_s: float, memory: dict[str, Any]) -> tuple[float, Ints]:
+        return 0, meter.overloaded
 
 
 class Probabilistic(Relay):
@@ -63,16 +62,15 @@ class Probabilistic(Relay):
             raise InputError(f"{self.upper} is not above lower, {self.lower}; raise it", ("upper",))
         return self
 
-    def decide(self, cascade: "Cascade") -> tuple[float, Ints]:
-        solver = cascade.solver
+    def decide(self, meter: Meter, time_s: float, memory: dict[str, Any]) -> tuple[float, Ints]:
         if self.lower >= 1:
-            lines, loadings = solver.overloaded, solver.overload()
+            lines, loadings = meter.overloaded, meter.overload()
         else:
-            loadings = loading(solver.flow_mw(), solver.model.system.capacity_mw)
+            loadings = meter.loading()
             lines = np.flatnonzero(loadings > self.lower)
             loadings = loadings[lines]
         chance = (loadings - self.lower) / (self.upper - self.lower)
-        return 0, lines[cascade.uniforms("relay", lines) < chance]
+        return 0, lines[meter.uniforms("relay", lines) < chance]
 
 
 class InverseTime(Relay):
@@ -90,17 +88,17 @@ class InverseTime(Relay):
         default=60.0, gt=0, description="Time constant of cooling while the line is not overloaded."
     )
 
-    def decide(self, cascade: "Cascade") -> tuple[float, Ints]:
-        solver = cascade.solver
-        if cascade.relay_state is None:
-            if not len(solver.overloaded):
-                return 0, solver.overloaded
-            cascade.relay_state = np.zeros((solver.model.network.n_lines + 1, 4))
+    def decide(self, meter: Meter, time_s: float, memory: dict[str, Any]) -> tuple[float, Ints]:
+        lines = meter.overloaded
+        if not memory:
+            if not len(lines):
+                return 0, lines
+            memory["heat"] = np.zeros((meter.n_lines + 1, 4))
         return _next_trip(
-            cascade.relay_state,
-            float(cascade.env.now),
-            solver.overloaded,
-            solver.overload(),
+            memory["heat"],
+            float(time_s),
+            lines,
+            meter.overload(),
             self.trip_s * self.overload,
             self.cooling_s,
         )

@@ -9,6 +9,7 @@ from simulator.cascade.relays import RELAYS, Instant, Relay
 from simulator.errors import notice
 from simulator.model.balancing import BALANCINGS, Balancing, Scale
 from simulator.plugins import Options
+from simulator.solvers import SOLVERS
 
 
 class CascadeSettings(Options):
@@ -23,7 +24,7 @@ class CascadeSettings(Options):
     horizon_s: float | None = Field(
         default=None, gt=0, description="End each cascade after this many seconds."
     )
-    solver: Literal["fast", "direct", "pseudoinverse"] = Field(
+    solver: Literal[tuple(SOLVERS)] = Field(  # type: ignore[valid-type]
         default="fast",
         description="`fast`, `direct` (the plain reference) or `pseudoinverse` (CFE-PB).",
     )

@@ -1,29 +1,63 @@
 """The read-only view that a policy gets of a running cascade."""
 
 from collections.abc import Sequence
-from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.cascade.events import Outcome
-from simulator.cascade.policy import Action
+from simulator.cascade.policy import Action, Policy
 from simulator.cascade.rounds import Cascade
+from simulator.cascade.state import Rules
 from simulator.flow.links import link_injection
 from simulator.grid.model import Grid
 from simulator.grid.network import Network
 from simulator.model.capacity import loading
 from simulator.model.stream_kernels import generator
+from simulator.solvers.interface import Solver
+
+
+class Lookahead:
+    """Runs copies of a cascade to their end, on a solver and on random streams of its own."""
+
+    def __init__(self, solver: Solver, rules: Rules) -> None:
+        self._solver, self._rules = solver, replace(rules, stream="lookahead ")
+
+    @cached_property
+    def _twin(self) -> Solver:
+        return self._solver.twin()
+
+    def simulate(self, real: Cascade, actions: Sequence[Action]) -> Outcome:
+        self._twin.copy_from(real.solver)
+        copy = Cascade(self._rules, self._twin, real.state.copy(), real.trial, (), real.clock.now)
+        return copy.resume(actions)
 
 
 class CascadeView:
-    """Implements :class:`simulator.cascade.policy.View`, which documents each member."""
+    """Implements :class:`simulator.cascade.policy.View`, which documents each member.
 
-    def __init__(self, cascade: Cascade) -> None:
+    It serves one cascade, for which it also puts the engine's questions to the policy.
+    """
+
+    def __init__(self, cascade: Cascade, policy: Policy, lookahead: Lookahead) -> None:
         self._cascade, self._solver = cascade, cascade.solver
-        self._copy: Cascade | None = None
+        self._policy, self._lookahead = policy, lookahead
+        self._rng: np.random.Generator | None = None
+        self.memory: dict[str, Any] = {}
+        self.notes: dict[str, None] = {}
+
+    def respond(self) -> Sequence[Action]:
+        return self._policy.respond(self)
+
+    def dropped(self) -> None:
+        self._policy.dropped(self)
+
+    @property
+    def has_drawn(self) -> bool:
+        return self._rng is not None
 
     @property
     def grid(self) -> Grid:
@@ -43,7 +77,7 @@ class CascadeView:
 
     @property
     def tolerance(self) -> float:
-        return self._cascade.settings.relay.tolerance
+        return self._cascade.rules.relay.tolerance
 
     @property
     def output_mw(self) -> Floats:
@@ -54,7 +88,7 @@ class CascadeView:
         return self._solver.state().absorbed_mw
 
     def note(self, text: str) -> None:
-        self._cascade.notes[str(text)] = None
+        self.notes[str(text)] = None
 
     @property
     def flow_mw(self) -> Floats:
@@ -62,7 +96,7 @@ class CascadeView:
 
     @property
     def loading(self) -> Floats:
-        return loading(self.flow_mw, self.capacity_mw)
+        return loading(self._solver.carried_mva(), self.capacity_mw)
 
     @property
     def overloaded(self) -> Ints:
@@ -89,50 +123,26 @@ class CascadeView:
     @property
     def switched(self) -> Bools:
         switched = np.zeros(self.grid.n_lines, np.bool_)
-        switched[list(self._cascade.held)] = True
+        switched[list(self._cascade.state.held)] = True
         return switched
 
     @property
     def time_s(self) -> float:
-        return float(self._cascade.env.now)
+        return float(self._cascade.clock.now)
 
     @property
     def round(self) -> int:
-        return self._cascade.round
+        return self._cascade.state.round
 
     @property
     def lost_mw(self) -> float:
-        return sum(self._cascade.lost_mw)
-
-    @property
-    def memory(self) -> dict[str, Any]:
-        return self._cascade.memory
+        return sum(self._cascade.state.lost_mw)
 
     @property
     def rng(self) -> np.random.Generator:
-        cascade = self._cascade
-        if cascade.rng is None:
-            cascade.rng = generator(cascade.seed, cascade.trial, "policy")
-        return cascade.rng
+        if self._rng is None:
+            self._rng = generator(self._cascade.rules.seed, self._cascade.trial, "policy")
+        return self._rng
 
     def simulate(self, actions: Sequence[Action] = ()) -> Outcome:
-        real = self._cascade
-        if self._copy is None:
-            self._copy = Cascade(real.solver.twin(), real.settings, real.seed)
-            self._copy.stream = "lookahead "
-        trial = self._copy
-        trial.delay_s, trial.drop_stale = real.delay_s, real.drop_stale
-        trial.begin(real.trial, real.demand_mw, real.env.now)
-        trial.solver.copy_from(real.solver)
-        for name in _CARRIED_OVER:
-            setattr(trial, name, copy(getattr(real, name)))
-        if actions:
-            trial.order(actions)
-        trial.review()
-        return trial.finish()
-
-
-_CARRIED_OVER = (
-    *("lost_mw", "round", "failed_lines", "switched_lines"),
-    *("held", "standby", "reclosed", "just_failed", "relay_state"),
-)
+        return self._lookahead.simulate(self._cascade, actions)

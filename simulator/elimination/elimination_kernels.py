@@ -4,17 +4,14 @@ Eliminating bus k joins each pair of its remaining neighbours by ``w[k,i] * w[k,
 the pivot ``d[k]`` is the sum of the weights that k still has. Nothing is subtracted, so an edge
 that no longer exists is exactly 0 and a bus with no weight left is the last of its island.
 
-``s`` is a workspace with the arrays of a Pattern and of :func:`factor_arrays`. Indices are
-unsigned throughout, which spares numba's check for negative ones.
+Indices are unsigned throughout, which spares numba's check for negative ones.
 """
-
-from typing import Any
 
 import numpy as np
 from numpy import uint64
 
-from simulator.arrays import Array, Floats
-from simulator.elimination.pattern import Pattern
+from simulator.arrays import Array
+from simulator.elimination.factor import Elimination
 from simulator.elimination.updates import LANES
 from simulator.elimination.vector_kernels import sum_lanes
 from simulator.jit import kernel
@@ -25,39 +22,15 @@ CANCELLATION = 1e-4
 ONE, TWO, THREE = uint64(1), uint64(2), uint64(3)
 
 
-def factor_arrays(pattern: Pattern, weight: Floats) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The factor's state for these slots' weights, every column still to do; and its scratch.
-
-    ``entry`` holds each column's weights w and then the slots'; ``share`` holds ``w / d``.
-    """
-    n, n_entries = len(pattern.bus), len(pattern.row)
-    longest = int(np.diff(pattern.start).max()) + LANES
-    most_sources = int(np.diff(pattern.source_start).max(initial=0)) + 1
-    state: dict[str, Array] = {
-        "entry": np.r_[np.zeros(n_entries), weight, np.zeros(LANES)],
-        "share": np.r_[np.zeros(n_entries), 1.0],
-        "inverse_pivot": np.zeros(n),
-        "parent": np.arange(n, dtype=np.uint32),
-        "pivoting": np.zeros(len(pattern.anchor), np.bool_),
-    }
-    scratch: dict[str, Array] = {
-        "dirty": np.ones(2 * n, np.bool_),
-        "sums": np.zeros(longest),
-        "panel_sums": np.zeros(longest),
-        "panel_firsts": np.zeros(most_sources, np.int64),
-        "panel_factors": np.zeros(most_sources),
-        "new_root": np.zeros(n, np.uint32),
-    }
-    return state, scratch
-
-
 @kernel
-def refactor(s: Any, blocks: Array) -> int:
+def refactor(s: Elimination, blocks: Array) -> int:
     """Redo the blocks' dirty columns and those above them. Lists their roots in ``new_root``.
 
     If negative reactances cancel a pivot, the block is marked ``pivoting`` and eliminated on
     absolute weights from then on. That still gives its islands and what it passes to its anchor;
     its angles need a pivoting solve.
+
+    Needs: every column whose own lines have changed is ``dirty``, and lies in one of ``blocks``.
     """
     start, row, entry, share, inverse_pivot = s.start, s.row, s.entry, s.share, s.inverse_pivot
     term_start, term, panel_start, sums = s.term_start, s.term, s.panel_start, s.sums
@@ -107,7 +80,8 @@ def refactor(s: Any, blocks: Array) -> int:
 
 
 @kernel
-def _add_panels(s: Any, j: uint64) -> None:
+def _add_panels(s: Elimination, j: uint64) -> None:
+    """Add column j's long updates to ``sums``. Needs: the columns below j are up to date."""
     entry, share, source, place, sums = s.entry, s.share, s.source, s.place, s.sums
     firsts, factors, panel_sums = s.panel_firsts, s.panel_factors, s.panel_sums
     for panel in range(uint64(s.panel_start[j]), uint64(s.panel_start[j + ONE])):
@@ -125,7 +99,8 @@ def _add_panels(s: Any, j: uint64) -> None:
 
 
 @kernel
-def _make_absolute(s: Any, block: int) -> None:
+def _make_absolute(s: Elimination, block: int) -> None:
+    """Needs: the caller then eliminates the block again, from its first column."""
     s.pivoting[block] = True
     weight = s.entry[len(s.row) :]
     for k in s.block_column[s.block_start[block] : s.block_start[block + 1]]:

@@ -32,18 +32,21 @@ class Pattern(Frozen):
     column: Ints
     """The column of each bus."""
     start: Ints
+    """By column: its first entry."""
     row: Ints
-    """Column k has the rows ``row[start[k]:start[k + 1]]``, ascending.
+    """By entry. Column k has the rows ``row[start[k]:start[k + 1]]``, ascending.
 
     Four columns in five have at most two, so each is padded to two with the row ``n + k`` and a
     weight of 0, and kernels handle the first two without a loop.
     """
     line_start: Ints
+    """By column: its first slot."""
     line: Ints
     """The line in each slot. A line belongs to the column of the end that is eliminated first."""
     slot: Ints
     """The slot of each closed line."""
     owner: Ints
+    """The column of each slot."""
     other: Ints
     """The row of a slot's other end."""
     entry_of: Ints
@@ -54,16 +57,33 @@ class Pattern(Frozen):
     """Each column's block. Roots share one extra block, the last."""
     block_start: Ints
     block_column: Ints
+    """Block b has the columns ``block_column[block_start[b]:block_start[b + 1]]``, ascending."""
     anchor: Ints
     """The column that each block hangs from."""
     term_start: Ints
+    """By column: its first term. ``updates.py`` explains terms and panels."""
     term: Ints
-    """Triples: a place in the column, a share and an entry. ``updates.py`` explains the rest."""
+    """Three numbers a term: it adds ``share[second] * entry[third]`` at the first, a place."""
     panel_start: Ints
+    """By column: its first panel."""
     source_start: Ints
+    """By panel: its first source."""
     source: Ints
+    """By source: the entry whose share multiplies the entries that follow it in its column."""
     place_start: Ints
+    """By panel: its first row."""
     place: Ints
+    """By row of a panel: the place in the column that it is added to."""
+
+    def slots_above(self, columns: Ints) -> Ints:
+        """The slots of these columns, and of all that their elimination reaches in their blocks."""
+        n = len(self.bus)
+        reached = np.zeros(n, np.bool_)
+        for column in columns.tolist():
+            while column < n and not reached[column]:
+                reached[column] = True
+                column = int(self.row[self.start[column]])
+        return np.flatnonzero(reached[self.owner]).astype(np.uint32)
 
 
 @lru_cache(maxsize=4)

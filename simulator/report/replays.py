@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.cascade.events import Cause
+from simulator.cascade.events import Cause, Step
 from simulator.errors import InputError, plural
 from simulator.grid.model import Grid
 from simulator.report.findings import baseline_of, mw
@@ -90,9 +90,9 @@ def _outage_text(row: dict[str, Any]) -> str:
 def _run(grid: Grid, replay: Replay, row: dict[str, Any]) -> dict[str, Any]:
     state = np.where(grid.energized, 0, ABSENT).astype(np.uint8)
     causes = np.repeat(
-        [step[2] for step in replay.steps], [step[3] for step in replay.steps]
+        [step.cause for step in replay.steps], [step.n_lines for step in replay.steps]
     ).astype(int)
-    ends = np.cumsum([0, *(step[3] for step in replay.steps)])
+    ends = np.cumsum([0, *(step.n_lines for step in replay.steps)])
     becomes = np.array([JUST_FAILED, JUST_FAILED, JUST_FAILED, SWITCHED, 0], np.uint8)
     frames, states, done = [], [], 0
     for index, frame in enumerate(replay.frames):
@@ -105,16 +105,16 @@ def _run(grid: Grid, replay: Replay, row: dict[str, Any]) -> dict[str, Any]:
             np.where(state, state, np.minimum(level, 200)).astype(np.uint8),
             _buses(grid, frame, index > 0),
         ]
-        step = replay.steps[frame.n_steps - 1] if index else (0.0, -1)
+        step = replay.steps[frame.n_steps - 1] if index else Step(0.0, -1, Cause.OUTAGE, 0, 0, 0.0)
         what = _what_happened(grid, replay.lines[changed], causes[changed], index)
         title = (
-            f"Round {step[1]}" + f" at {step[0]:,.2f} s" * bool(row["duration_s"])
+            f"Round {step.round}" + f" at {step.time_s:,.2f} s" * bool(row["duration_s"])
             if index
             else "Before the outage"
         )
         now = f"{mw(frame.lost_mw)} MW lost so far; {plural(int(frame.island.max()) + 1, 'island')}"
         resolved = f"; {len(frame.resolved):,} buses re-solved" * bool(index)
-        frames.append({"round": step[1], "title": title, "what": what, "now": now + resolved})
+        frames.append({"round": step.round, "title": title, "what": what, "now": now + resolved})
         done = frame.n_steps
     end = {
         name: row[name] for name in ("yield", "lost_mw", "rounds", "failed_lines", "switched_lines")

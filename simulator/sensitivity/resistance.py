@@ -1,13 +1,15 @@
 """Effective resistances from the sparse factor, by selected inversion: no dense inverse."""
 
 from collections import namedtuple
+from dataclasses import fields
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Array, Floats, Ints
-from simulator.elimination.elimination_kernels import factor_arrays, refactor
+from simulator.elimination.elimination_kernels import refactor
+from simulator.elimination.factor import Elimination, Factor, FactorScratch
 from simulator.elimination.pattern import Pattern, analyse
 from simulator.flow.direct import Angles, transfers
 from simulator.grid.network import Network
@@ -15,12 +17,8 @@ from simulator.grid.topology import find_blocks
 from simulator.jit import kernel
 from simulator.sensitivity.distribution import chunks
 
-_Factor = namedtuple(
-    "_Factor",
-    "start row line_start other block block_start block_column term_start term panel_start "
-    "source_start source place_start place entry share inverse_pivot parent pivoting dirty sums "
-    "panel_sums panel_firsts panel_factors new_root",
-)
+_Packed = namedtuple("_Packed", [field.name for field in fields(Elimination)])  # type: ignore[misc]
+"""An Elimination in a form that numba takes."""
 
 
 class Resistance:
@@ -29,9 +27,11 @@ class Resistance:
     def __init__(self, network: Network) -> None:
         self.network = network
         self._pattern = pattern = analyse(network)
-        state, scratch = factor_arrays(pattern, network.susceptance_mw[pattern.line])
-        arrays = vars(pattern) | state | scratch
-        factor: Any = _Factor(*(arrays[name] for name in _Factor._fields))
+        weight = network.susceptance_mw[pattern.line]
+        parts = pattern, Factor.unfactored(pattern, weight), FactorScratch.all_dirty(pattern)
+        factor: Any = _Packed(
+            **{name: array for part in parts for name, array in vars(part).items()}
+        )
         self._across, self._to_anchor = _invert_selected(factor)
         for block in np.flatnonzero(factor.pivoting).tolist():
             self._redo_with_pivoting(pattern, block)
@@ -102,7 +102,7 @@ class Resistance:
 
 
 @kernel
-def _invert_selected(s: Any) -> tuple[Floats, Floats]:
+def _invert_selected(s: Elimination) -> tuple[Floats, Floats]:
     """Takahashi's recurrence for the inverse Z on the factor's pattern, each anchor grounded.
 
     Returns the resistance across each slot's line, and from each column to its anchor.

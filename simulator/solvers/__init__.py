@@ -1,1 +1,17 @@
 """Steps 1 to 4 of a round, in several ways behind one interface."""
+
+from importlib import import_module
+
+from simulator.solvers.interface import Solver
+
+SOLVERS = {
+    "fast": "simulator.solvers.localized.solver:FastSolver",
+    "direct": "simulator.solvers.direct:DirectSolver",
+    "pseudoinverse": "simulator.solvers.pseudoinverse:PseudoinverseSolver",
+}
+"""The values of ``cascade.solver``. Each is imported only when a scenario names it."""
+
+
+def solver_class(name: str) -> type[Solver]:
+    module, _, attribute = SOLVERS[name].partition(":")
+    return getattr(import_module(module), attribute)

@@ -31,12 +31,22 @@ class State:
     """What a cascade changes, in the grid's own order."""
 
     closed: Bools
+    """By line."""
     supply_mw: Floats
     demand_mw: Floats
     absorbed_mw: Floats
+    """These three are by bus, as in the OperatingPoint."""
     unit_mw: Floats
     unit_on: Bools
+    """These two are by unit, as in Units. A unit is on until an outage takes it."""
     link_on: Bools
+
+    @classmethod
+    def intact(cls, model: Model) -> "State":
+        point, start_mw = model.system.point, model.units.start_mw
+        by_bus = point.supply_mw, point.demand_mw, point.absorbed_mw
+        unit_on = np.ones(len(start_mw), np.bool_)
+        return cls(model.network.closed, *by_bus, start_mw, unit_on, point.link_on)
 
     def copy(self) -> "State":
         return replace(self, **{name: array.copy() for name, array in vars(self).items()})
@@ -60,10 +70,12 @@ class Solver(ABC):
         return type(self)(self.model, self.start)
 
     @abstractmethod
-    def reset(self) -> None: ...
+    def reset(self) -> None:
+        """Return to the starting state, even if the last cascade raised in mid-round."""
 
     @abstractmethod
-    def copy_from(self, twin: "Solver") -> None: ...
+    def copy_from(self, twin: "Solver") -> None:
+        """Take over the present state of a :meth:`twin`."""
 
     @abstractmethod
     def trip(self, lines: Ints) -> tuple[int, float]:
@@ -97,7 +109,16 @@ class Solver(ABC):
         """Valid until the next change."""
 
     @abstractmethod
-    def flow_mw(self) -> Floats: ...
+    def flow_mw(self) -> Floats:
+        """Active power at each line's from end; 0 for an open one."""
+
+    def carried_mva(self) -> Floats:
+        """What each line's capacity limits. A solver with reactive power overrides this."""
+        return np.abs(self.flow_mw())
+
+    def voltage_pu(self) -> Floats | None:
+        """Each bus's voltage magnitude, or None from a solver that has no voltages."""
+        return None
 
     @abstractmethod
     def overload(self) -> Floats:

@@ -18,7 +18,7 @@ def no_outage_yield(engine: Engine, is_random: bool) -> float | None:
 
     That part of the policy's loss is no cost of outages.
     """
-    if not engine.prevents:
+    if not engine.start.steps:
         return None
     outcomes = []
     for trial in range(_CONTROL_TRIALS if is_random else 1):

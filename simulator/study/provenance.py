@@ -55,7 +55,7 @@ def describe(study: Study) -> tuple[Header, list[System]]:
     _feed(digest, [versions["gridcascade"], points, systems, code], set())
     seen: set[int] = set()
     for job in study.jobs:
-        _feed(digest, [job.plan, [engine.switched_before for engine in job.engines]], seen)
+        _feed(digest, [job.plan, [engine.start.lines for engine in job.engines]], seen)
     data = plain(dict(study.source.data))
     return Header(
         study.source.name, data, points, study.policies, versions, digest.hexdigest()

@@ -41,7 +41,7 @@ class Replay:
 
 def recorded(run: Chunk) -> Replay:
     """The run's log, without frames."""
-    steps = list(zip(*(column.tolist() for column in run["steps"].values()), strict=True))
+    steps = list(map(Step, *(column.tolist() for column in run["steps"].values())))
     return Replay(steps, run["events"]["line"].astype(np.int64) - 1, run["events"]["loading"], [])
 
 

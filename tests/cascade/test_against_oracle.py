@@ -133,7 +133,9 @@ def test_the_engine_follows_the_manual_with_all_features_mixed(solver, seeds):
         causes = {cause: getattr(outcome, f"lost_{cause}_mw") for cause in oracle.lost}
         assert causes == pytest.approx(oracle.lost, abs=1e-6), seed
         assert sum(causes.values()) == pytest.approx(outcome.lost_mw, abs=1e-8), seed
-        assert sum(step[5] for step in engine.steps) == pytest.approx(outcome.lost_mw, abs=1e-8)
+        assert sum(step.lost_mw for step in engine.steps) == pytest.approx(
+            outcome.lost_mw, abs=1e-8
+        )
 
         seen.update({cause for _, cause, _ in events})
         happened = {

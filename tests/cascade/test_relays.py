@@ -144,7 +144,7 @@ def test_a_trial_overloaded_before_its_outage_is_flagged():
 def test_demand_beyond_all_generation_is_lost_at_the_start():
     engine = engine_for(build_system(parallel(0, 0))).seeded(0, Uncertainty(level=2))
     outcome = engine.run(Outage())
-    assert sum(step[5] for step in engine.steps) == pytest.approx(outcome.lost_mw)
+    assert sum(step.lost_mw for step in engine.steps) == pytest.approx(outcome.lost_mw)
     assert (outcome.yield_, outcome.lost_outage_mw) == (pytest.approx(0.75), pytest.approx(60))
 
 

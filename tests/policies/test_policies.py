@@ -95,7 +95,7 @@ def states_at_action(engine, outage):
     found = []
 
     def observe():
-        if engine.steps and engine.steps[-1][2] == 3:
+        if engine.steps and engine.steps[-1].cause == 3:
             found.append((engine.view.island, engine.view.round, engine.view.network))
 
     engine.run(outage, 0, observe)
@@ -157,11 +157,11 @@ def test_ici_waits_for_its_trigger():
     assert states_at_action(engine_for(system, {"kind": "ici", "after_rounds": 2}), outage)[1] == 2
     engine = engine_for(system, {"kind": "ici", "after_lost_mw": 100})
     engine.run(outage)
-    acted = [step[2] for step in engine.steps].index(3)
+    acted = [step.cause for step in engine.steps].index(3)
     assert (
-        sum(step[5] for step in engine.steps[: acted - 1])
+        sum(step.lost_mw for step in engine.steps[: acted - 1])
         < 100
-        <= sum(step[5] for step in engine.steps[:acted])
+        <= sum(step.lost_mw for step in engine.steps[:acted])
     )
 
 
@@ -179,9 +179,9 @@ def test_preventive_refinement_confines_reflows_and_a_new_dispatch_clears_its_ov
     assert refined.run(Outage([0])).overloaded_before
     plain.run(Outage([0]))
     assert (
-        refined.steps[1][4]
+        refined.steps[1].resolved_buses
         < bridge_block_sizes(refined.solver.model.network)[0]
-        < plain.steps[0][4] / 2
+        < plain.steps[0].resolved_buses / 2
     )
     outcome = engine_for(system, {"kind": "refine", "redispatch": True}).run(Outage())
     assert (outcome.overloaded_before, outcome.switched_lines, outcome.yield_) == (

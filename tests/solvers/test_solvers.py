@@ -12,6 +12,7 @@ from simulator import InputError, Outage, load_grid, simulate
 from simulator.errors import SingularGridError
 from simulator.grid.topology import find_blocks
 from simulator.model.system import build_system
+from simulator.solvers import SOLVERS
 from tests.engines import TIGHT, engine_for
 from tests.grids import make_grid, random_grid
 
@@ -28,7 +29,14 @@ def run_checked(engine, outage, trial=0):
         assert_allclose(view.network.outflow(view.flow_mw), view.injection_mw, atol=1e-6)
 
     outcome = engine.run(outage, trial, observe)
-    return outcome, ([step[1:4] for step in engine.steps], engine.history()[0].tolist()), flows
+    return (
+        outcome,
+        (
+            [(step.round, step.cause, step.n_lines) for step in engine.steps],
+            engine.history()[0].tolist(),
+        ),
+        flows,
+    )
 
 
 def assert_same(engines, outage, trial=0):
@@ -47,7 +55,7 @@ def test_all_solvers_give_the_same_cascades_on_awkward_multigraphs(balancing):
     for seed in range(40):
         grid = random_grid(seed, islands=1 + seed % 3, links=2 * (seed % 4 == 3))
         system, rng = build_system(grid, "file", TIGHT), np.random.default_rng(seed)
-        ways = [{}, {"localize": False}, {"solver": "direct"}, {"solver": "pseudoinverse"}]
+        ways = [*({"solver": name} for name in SOLVERS), {"localize": False}]
         engines = [engine_for(system, balancing=balancing, **way) for way in ways]
         for size in (1, 3, grid.n_lines):
             outcomes.append(
@@ -74,10 +82,7 @@ def test_solvers_agree_under_other_relays_and_under_switching(policy, cascade):
         system = build_system(
             random_grid(seed, buses=40), "file", {"kind": "uniform", "alpha": 1.1}
         )
-        engines = [
-            engine_for(system, policy, solver=s, **cascade)
-            for s in ("fast", "direct", "pseudoinverse")
-        ]
+        engines = [engine_for(system, policy, solver=s, **cascade) for s in SOLVERS]
         for trial in range(3):
             assert_same(engines, Outage([seed, 20 + trial, 45], later=[(7.0, Outage([30]))]), trial)
 
@@ -116,7 +121,7 @@ def test_an_outage_that_splits_nothing_resolves_its_block_alone_and_moves_no_oth
             engine.solver.resolved(),
         )
         assert set(resolved) < buses
-        assert engine.steps[0][4] == len(resolved) == len(buses) - 1
+        assert engine.steps[0].resolved_buses == len(resolved) == len(buses) - 1
         assert after[~inside].tobytes() == before[~inside].tobytes()
 
 

@@ -1,9 +1,7 @@
-"""Islands and their balancing, for the fast solver. ``balancing.py`` has the plain twin.
+"""Islands and their balancing, for the fast solver. ``solvers/direct.py`` has the plain twin.
 
 An island is named by its root column, and ``totals`` has a place for each.
 """
-
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +9,7 @@ from simulator.arrays import Ints
 from simulator.flow.links import NEGLIGIBLE_MW
 from simulator.flow.sharing import DEADBAND
 from simulator.jit import kernel
-from simulator.solvers.localized.workspace_kernels import (
+from simulator.solvers.localized.workspace import (
     ABSORBED,
     DEMAND,
     IMPORT,
@@ -21,12 +19,16 @@ from simulator.solvers.localized.workspace_kernels import (
     REBALANCE,
     SHARES,
     SUPPLY,
+    Workspace,
 )
 
 
 @kernel
-def spread_over_links(s: Any) -> None:
-    """A link may stop, so an island that is rebalanced takes those linked to it along."""
+def spread_over_links(s: Workspace) -> None:
+    """A link may stop, so an island that is rebalanced takes those linked to it along.
+
+    Needs: the islands that split are marked, and ``island`` is still that of the last round.
+    """
     spreading = True
     while spreading:
         spreading = False
@@ -38,8 +40,11 @@ def spread_over_links(s: Any) -> None:
 
 
 @kernel
-def total_islands(s: Any, columns: Ints) -> Ints:
-    """Sum supply and demand up the elimination tree. Returns the roots."""
+def total_islands(s: Workspace, columns: Ints) -> Ints:
+    """Sum supply and demand up the elimination tree. Returns the roots.
+
+    Needs: ``columns`` are whole islands, ascending, and ``parent`` is up to date.
+    """
     parent, root, supply, demand = s.parent, s.root, s.supply, s.demand
     supply_below, demand_below = s.totals[SUPPLY], s.totals[DEMAND]
     n_roots = np.uint64(0)
@@ -55,8 +60,11 @@ def total_islands(s: Any, columns: Ints) -> Ints:
 
 
 @kernel
-def label_islands(s: Any, columns: Ints) -> None:
-    """Hand each root's label down the elimination tree."""
+def label_islands(s: Workspace, columns: Ints) -> None:
+    """Hand each root's label down the elimination tree.
+
+    Needs: each root among the ascending ``columns`` is its own ``island``.
+    """
     parent, island, i = s.parent, s.island, np.uint64(len(columns))
     while i:
         i -= np.uint64(1)
@@ -64,8 +72,11 @@ def label_islands(s: Any, columns: Ints) -> None:
 
 
 @kernel
-def scale_islands(s: Any, columns: Ints) -> None:
-    """Apply the balancing factors, and leave each column's own injection in ``reduced``."""
+def scale_islands(s: Workspace, columns: Ints) -> None:
+    """Apply the balancing factors, and leave each column's own injection in ``reduced``.
+
+    Needs: ``balance`` has left the factors in ``totals``.
+    """
     island, supply, demand, fixed, reduced = s.island, s.supply, s.demand, s.fixed, s.reduced
     supply_factor, demand_factor = s.totals[SUPPLY], s.totals[DEMAND]
     for k in columns:
@@ -80,8 +91,11 @@ def scale_islands(s: Any, columns: Ints) -> None:
 
 
 @kernel
-def balance(s: Any, roots: Ints) -> float:
-    """Turn each island's total supply and demand into the factors on them. Returns the MW shed."""
+def balance(s: Workspace, roots: Ints) -> float:
+    """Turn each island's total supply and demand into the factors on them. Returns the MW shed.
+
+    Needs: ``total_islands`` and ``label_islands`` have run, and every one of ``roots`` is marked.
+    """
     totals, dead = s.totals, s.dead
     for sink, k in enumerate(s.sink_column):
         if s.mark[s.island[k]] == REBALANCE:
@@ -119,7 +133,11 @@ def _mismatch(supply: float, demand: float, imports: float) -> float:
 
 
 @kernel
-def _responding_units(s: Any) -> int:
+def _responding_units(s: Workspace) -> int:
+    """List in ``unit_list`` the running units that balance a marked island.
+
+    Needs: ``island`` is up to date.
+    """
     count = 0
     for unit in range(len(s.unit_share)):
         marked = s.mark[s.island[s.unit_column[unit]]] == REBALANCE
@@ -130,8 +148,11 @@ def _responding_units(s: Any) -> int:
 
 
 @kernel
-def _stop_links(s: Any, roots: Ints, units: Ints) -> None:
-    """Stop the links of stuck islands until none is left, and total each island's import."""
+def _stop_links(s: Workspace, roots: Ints, units: Ints) -> None:
+    """Stop the links of stuck islands until none is left, and total each island's import.
+
+    Needs: both ends of a running link are marked, or neither is.
+    """
     totals, island = s.totals, s.island
     for root in roots:
         totals[REACH, root] = totals[SUPPLY, root]
@@ -165,8 +186,11 @@ def _stop_links(s: Any, roots: Ints, units: Ints) -> None:
 
 
 @kernel
-def _find_powered(s: Any, roots: Ints) -> None:
-    """Flag the islands that have supply, or that running links join to one that has."""
+def _find_powered(s: Workspace, roots: Ints) -> None:
+    """Flag the islands that have supply, or that running links join to one that has.
+
+    Needs: ``totals`` holds each island's REACH.
+    """
     powered = s.totals[POWERED]
     for root in roots:
         powered[root] = s.totals[REACH, root] > NEGLIGIBLE_MW
@@ -181,8 +205,11 @@ def _find_powered(s: Any, roots: Ints) -> None:
 
 
 @kernel
-def _participate(s: Any, roots: Ints, units: Ints) -> None:
-    """Share each island's mismatch among its units. One that hits its limit leaves the list."""
+def _participate(s: Workspace, roots: Ints, units: Ints) -> None:
+    """Share each island's mismatch among its units. One that hits its limit leaves the list.
+
+    Needs: ``totals`` holds each island's IMPORT. It overwrites ``units``.
+    """
     totals, island, column, unit_mw, share = (
         s.totals,
         s.island,

@@ -4,8 +4,6 @@ Lists are built without branches (write, then advance by the condition), because
 part is what the processor cannot predict.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy import uint64
 
@@ -26,7 +24,7 @@ from simulator.solvers.localized.sweep_kernels import (
     forward_in_blocks,
     forward_in_islands,
 )
-from simulator.solvers.localized.workspace_kernels import (
+from simulator.solvers.localized.workspace import (
     DEMAND,
     EVER_SPLIT,
     HISTORY,
@@ -39,6 +37,7 @@ from simulator.solvers.localized.workspace_kernels import (
     SPLIT,
     SUPPLY,
     TOUCHED,
+    Workspace,
 )
 
 SINGULAR, NEEDS_PIVOTING = -1, -2
@@ -46,8 +45,12 @@ SINGULAR, NEEDS_PIVOTING = -1, -2
 
 
 @kernel
-def trip(s: Any, lines: Ints) -> tuple[int, int, float]:
-    """Open lines and settle. Returns the overloaded lines' number, buses re-solved and MW shed."""
+def trip(s: Workspace, lines: Ints) -> tuple[int, int, float]:
+    """Open lines and settle. Returns the overloaded lines' number, buses re-solved and MW shed.
+
+    Needs: ``lines`` are distinct and closed. They may be ``overloaded`` itself, which is read
+    before it is written.
+    """
     count = s.count
     switch(s, lines, False)
     if not count[LOCALIZE]:
@@ -85,8 +88,12 @@ def trip(s: Any, lines: Ints) -> tuple[int, int, float]:
 
 
 @kernel
-def switch(s: Any, lines: Ints, close: bool) -> None:
-    """Open or close lines, and mark their columns, blocks and islands."""
+def switch(s: Workspace, lines: Ints, close: bool) -> None:
+    """Open or close lines, and mark their columns, blocks and islands.
+
+    Needs: each line has a slot and is in the other state. One that closes has both ends in one
+    island.
+    """
     weight, count = s.entry[len(s.row) :], s.count
     n_history = uint64(count[HISTORY])
     for signed_line in lines:
@@ -115,7 +122,11 @@ def switch(s: Any, lines: Ints, close: bool) -> None:
 
 
 @kernel
-def _relimit(s: Any, slot: int) -> None:
+def _relimit(s: Workspace, slot: int) -> None:
+    """Set the ``limit`` of a slot's entry from its lines that are closed.
+
+    Needs: ``closed`` is up to date.
+    """
     k, least = s.owner[slot], np.inf
     for twin in range(uint64(s.line_start[k]), uint64(s.line_start[k + ONE])):
         if s.entry_of[twin] == s.entry_of[slot] and s.closed[s.line[twin]]:
@@ -124,8 +135,11 @@ def _relimit(s: Any, slot: int) -> None:
 
 
 @kernel
-def _move_shift(s: Any, slot: int, mw: float) -> None:
-    """A phase shifter acts as a pair of injections. An anchor sees their sum, which is 0."""
+def _move_shift(s: Workspace, slot: int, mw: float) -> None:
+    """A phase shifter acts as a pair of injections. An anchor sees their sum, which is 0.
+
+    Needs: ``mw`` is what the slot's shifter now adds at its owner.
+    """
     n, k, other = len(s.fixed), s.owner[slot], s.other[slot]
     s.fixed[k] += mw
     s.fixed[other % n] -= mw
@@ -135,8 +149,11 @@ def _move_shift(s: Any, slot: int, mw: float) -> None:
 
 
 @kernel
-def _refactor_touched(s: Any) -> None:
-    """Refactor the touched blocks. Each new root is a new island."""
+def _refactor_touched(s: Workspace) -> None:
+    """Refactor the touched blocks. Each new root is a new island.
+
+    Needs: ``switch`` has listed the blocks, and ``island`` is still that of the last round.
+    """
     island, mark, count = s.island, s.mark, s.count
     for k in s.new_root[: refactor(s, s.touched[: count[TOUCHED]])]:
         if island[k] != k:
@@ -147,10 +164,12 @@ def _refactor_touched(s: Any) -> None:
 
 
 @kernel
-def _marked_columns(s: Any) -> tuple[int, int]:
+def _marked_columns(s: Workspace) -> tuple[int, int]:
     """List in ``active`` the islands to rebalance, and in ``solved`` the others' touched blocks.
 
     In an island that did not split, only those blocks change (Zocca 4.4).
+
+    Needs: islands are marked, the new roots included.
     """
     mark, island, solved, active, block_column = (
         s.mark,
@@ -179,8 +198,11 @@ def _marked_columns(s: Any) -> tuple[int, int]:
 
 
 @kernel
-def _forward_locally(s: Any, columns: Ints) -> None:
-    """What such a block passes up to its anchor is what it passed before, so it is dropped."""
+def _forward_locally(s: Workspace, columns: Ints) -> None:
+    """What such a block passes up to its anchor is what it passed before, so it is dropped.
+
+    Needs: ``columns`` are whole touched blocks of islands that did not split.
+    """
     forward_in_blocks(s, columns)
     passed_up = s.work[len(s.island) :]
     if not s.count[LOCALIZE]:
@@ -190,8 +212,11 @@ def _forward_locally(s: Any, columns: Ints) -> None:
 
 
 @kernel
-def _has_cancelled(s: Any) -> bool:
-    """Whether a closed line joins two islands, which means that weights cancelled exactly."""
+def _has_cancelled(s: Workspace) -> bool:
+    """Whether a closed line joins two islands, which means that weights cancelled exactly.
+
+    Needs: ``label_islands`` has run.
+    """
     island, n = s.island, uint64(len(s.island))
     for slot in s.signed_slot:
         other = uint64(s.other[slot])
@@ -202,8 +227,11 @@ def _has_cancelled(s: Any) -> bool:
 
 
 @kernel
-def _changed_columns(s: Any, columns: Ints, n_solved: int) -> int:
-    """Add to ``solved`` the live columns of blocks in which something changed (Zocca 4.7)."""
+def _changed_columns(s: Workspace, columns: Ints, n_solved: int) -> int:
+    """Add to ``solved`` the live columns of blocks in which something changed (Zocca 4.7).
+
+    Needs: ``forward_in_islands`` has set ``changed`` for ``columns``.
+    """
     island, dead, block, block_mark, solved = s.island, s.dead, s.block, s.block_mark, s.solved
     changed, count = s.changed, uint64(n_solved)
     # A bridge has one column, which speaks for itself. Larger blocks are few, and the largest is
@@ -221,8 +249,11 @@ def _changed_columns(s: Any, columns: Ints, n_solved: int) -> int:
 
 
 @kernel
-def totals(s: Any) -> tuple[float, int]:
-    """The demand served and the number of islands. Four sums in a fixed order, for speed."""
+def totals(s: Workspace) -> tuple[float, int]:
+    """The demand served and the number of islands. Four sums in a fixed order, for speed.
+
+    Needs: no round is under way.
+    """
     demand = s.demand
     a = b = c = d = 0.0
     whole = len(demand) // 4 * 4

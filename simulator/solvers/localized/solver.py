@@ -1,43 +1,51 @@
-"""The compiled, localized solver: it lays out the kernels' arrays and translates their order."""
+"""The compiled, localized solver: it drives the kernels, and translates from their order."""
 
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numba import typeof
 
 from simulator.arrays import Array, Bools, Floats, Ints, numbered
-from simulator.elimination.elimination_kernels import factor_arrays
+from simulator.elimination.factor import Factor, FactorScratch
 from simulator.elimination.pattern import Pattern, analyse
 from simulator.errors import SingularGridError
 from simulator.flow.direct import Angles
-from simulator.flow.links import NEGLIGIBLE_MW, link_injection
 from simulator.grid.network import Network
 from simulator.solvers.interface import NO_LINES, Model, Solver, State
 from simulator.solvers.localized import round_kernels as kernels
 from simulator.solvers.localized import sweep_kernels as sweeps
-from simulator.solvers.localized import workspace_kernels as ws
+from simulator.solvers.localized import workspace as ws
+from simulator.solvers.localized.packing import pack
+from simulator.solvers.localized.workspace import Fixed, Flows, Injections, Scratch, Workspace
 
 
 class FastSolver(Solver):
     def __init__(self, model: Model, start: State, pattern: Pattern | None = None) -> None:
         super().__init__(model, start)
         self._pattern = pattern = pattern or analyse(model.network)
-        factor, factor_scratch = factor_arrays(
-            pattern, (model.network.susceptance_mw * start.closed)[pattern.line]
-        )
-        flows, injections = _state_arrays(model, start, pattern)
+        fixed = Fixed.from_model(model, pattern)
+        weight = (model.network.susceptance_mw * start.closed)[pattern.line]
+        factor = Factor.unfactored(pattern, weight)
         # The state lies in two buffers, so that a reset or a copy is one or two memcpy calls.
-        self._flows, flows = _in_one_buffer(factor | flows)
-        self._injections, injections = _in_one_buffer(injections)
-        self._scratch = factor_scratch | _scratch_arrays(model, pattern)
-        arrays = _fixed_arrays(model, pattern) | flows | injections | self._scratch
-        self._a = a = SimpleNamespace(**arrays)
-        self._s = s = ws.pack(arrays)
+        self._flows, flows = _in_one_buffer(
+            vars(factor) | vars(Flows.unsolved(model, start, pattern, fixed.own_limit))
+        )
+        self._injections, injections = _in_one_buffer(
+            vars(Injections.unbalanced(model, start, pattern))
+        )
+        self._a = a = Workspace(
+            # Read-only arrays are another type to numba, so all that are fixed are given as such.
+            **{name: _read_only_view(v) for name, v in (vars(pattern) | vars(fixed)).items()},
+            **flows,
+            **injections,
+            **vars(FactorScratch.all_dirty(pattern)),
+            **vars(Scratch.empty(model, pattern)),
+        )
+        self._s = s = pack(a)
         # Calling the compiled entry points skips numba's dispatch, a third of a small round.
         self._trip = kernels.trip.compile((typeof(s), typeof(NO_LINES)))  # type: ignore[attr-defined]
         self._totals = kernels.totals.compile((typeof(s),))  # type: ignore[attr-defined]
-        self._count, self._overloaded = memoryview(a.count), a.overloaded
+        self._count, self._overloaded = a.count.data, a.overloaded
 
         # Start as one island, rooted at the last column, of which everything is to be done.
         a.touched[:-1] = np.arange(len(a.anchor))
@@ -63,8 +71,9 @@ class FastSolver(Solver):
         flows, injections, overloaded = self._at_start
         count = self._count
         if count[ws.TOUCHED] or count[ws.SPLIT]:  # the last cascade failed in mid-round
-            for name in ("dirty", "work", "mark", "block_mark", "totals"):
-                self._scratch[name][:] = 0
+            a = self._a
+            for scratch in (a.dirty, a.work, a.mark, a.block_mark, a.totals):
+                scratch[:] = 0
         if count[ws.EVER_SPLIT]:
             self._injections[:] = injections
         self._flows[:] = flows
@@ -167,109 +176,10 @@ class FastSolver(Solver):
         return np.sort(self._pattern.bus[self._a.solved[: self._count[ws.SOLVED]]])
 
 
-def _fixed_arrays(model: Model, pattern: Pattern) -> dict[str, Array]:
-    network, units, grid = model.network, model.units, model.system.grid
-    line, column = pattern.line, pattern.column.astype(np.uint32)
-    susceptance = network.susceptance_mw[line]
-    arrays = vars(pattern) | {
-        "susceptance": susceptance,
-        "shift": network.shift_rad[line] * pattern.sign,
-        "level": model.level_mw[line],
-        "own_limit": _angle_limits(model, pattern),
-        "is_alone": np.bincount(pattern.entry_of)[pattern.entry_of] == 1,
-        "capacity": np.maximum(model.system.capacity_mw[line], NEGLIGIBLE_MW),
-        "signed_slot": _slots_above(pattern, pattern.owner[susceptance < 0]),
-        "meshes": np.flatnonzero(np.diff(pattern.block_start)[:-1] > 1),
-        "unit_column": column[units.bus],
-        "unit_min": units.min_mw,
-        "unit_max": units.max_mw,
-        "unit_share": units.share if units.share.any() else np.zeros(0),
-        "sink_column": column[model.system.point.absorbed_mw > 0],
-        "link_from": column[grid.node[grid.links.from_bus]],
-        "link_to": column[grid.node[grid.links.to_bus]],
-        "link_withdrawal": grid.links.withdrawal_mw.astype(float),
-        "link_injection": grid.links.injection_mw.astype(float),
-    }
-    # Read-only arrays are another type to numba, so all are given as such.
-    return {name: _read_only_view(array) for name, array in arrays.items()}
-
-
-def _angle_limits(model: Model, pattern: Pattern) -> Floats:
-    """For each slot, an angle between its ends up to which it is surely not overloaded."""
-    network, line = model.network, pattern.line
-    reach = model.level_mw[line] / np.abs(network.susceptance_mw[line])
-    return reach * (1 - 1e-9) - np.abs(network.shift_rad[line]) * (1 + 1e-9)
-
-
 def _read_only_view(array: Array) -> Array:
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
-
-
-def _slots_above(pattern: Pattern, columns: Ints) -> Ints:
-    """The lines of columns that a negative weight reaches. Only these can hide a cancellation."""
-    n = len(pattern.bus)
-    reached = np.zeros(n, np.bool_)
-    for column in columns.tolist():
-        while column < n and not reached[column]:
-            reached[column] = True
-            column = int(pattern.row[pattern.start[column]])
-    return np.flatnonzero(reached[pattern.owner]).astype(np.uint32)
-
-
-def _state_arrays(
-    model: Model, start: State, pattern: Pattern
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    network, bus = model.network, pattern.bus
-    n, b = len(bus), network.susceptance_mw * start.closed
-    fixed = link_injection(model.system.grid, start.link_on) + network.outflow(
-        b * network.shift_rad
-    )
-    limit, closed = np.full(len(pattern.row), np.inf), start.closed[pattern.line]
-    np.minimum.at(limit, pattern.entry_of[closed], _angle_limits(model, pattern)[closed])
-    flows: dict[str, Array] = {
-        "angle": np.zeros(2 * n),
-        "limit": limit,
-        "closed": start.closed,
-        "injection": np.zeros(n),
-        "fixed": fixed[bus],
-        "count": np.zeros(8, np.int64),
-    }
-    injections: dict[str, Array] = {
-        "island": np.full(n, n - 1, np.uint32),
-        "dead": np.zeros(n, np.bool_),
-        "supply": start.supply_mw[bus].astype(float),
-        "demand": start.demand_mw[bus].astype(float),
-        "unit_mw": start.unit_mw.astype(float),
-        "unit_on": start.unit_on,
-        "link_on": start.link_on,
-        "sink_mw": start.absorbed_mw[model.system.point.absorbed_mw > 0],
-    }
-    return flows, injections
-
-
-def _scratch_arrays(model: Model, pattern: Pattern) -> dict[str, Array]:
-    """Lists have one spare place, since they are written before it is known whether to advance."""
-    n, m, n_blocks = len(pattern.bus), model.network.n_lines, len(pattern.anchor)
-    return {
-        "overloaded": np.zeros(m, np.int64),
-        "overload": np.zeros(m),
-        # A line opens, recloses at most once, and opens again.
-        "history_line": np.zeros(3 * m, np.uint32),
-        "history_loading": np.zeros(3 * m, np.float32),
-        "work": np.zeros(2 * n),
-        "reduced": np.zeros(n),
-        "hot_bits": np.zeros(m // 64 + 1, np.uint64),
-        "mark": np.zeros(n, np.uint8),
-        "block_mark": np.zeros(n_blocks, np.bool_),
-        "touched": np.zeros(n_blocks + 1, np.uint32),
-        **{name: np.zeros(n + 1, np.uint32) for name in ("solved", "active", "root", "hot")},
-        "totals": np.zeros((8, n)),
-        "changed": np.zeros(n, np.bool_),
-        "moved": np.zeros(n, np.bool_),
-        "unit_list": np.zeros(len(model.units.bus), np.uint32),
-    }
 
 
 def _in_one_buffer(arrays: dict[str, Array]) -> tuple[memoryview, dict[str, Array]]:

@@ -13,12 +13,15 @@ from numpy import uint64
 from simulator.arrays import Ints
 from simulator.elimination.elimination_kernels import ONE, TWO
 from simulator.jit import kernel
-from simulator.solvers.localized.workspace_kernels import OVERLOADED
+from simulator.solvers.localized.workspace import OVERLOADED, Workspace
 
 
 @kernel
-def forward_in_blocks(s: Any, columns: Ints) -> None:
-    """Pass each column's ``injection`` on to its neighbours, in ascending order."""
+def forward_in_blocks(s: Workspace, columns: Ints) -> None:
+    """Pass each column's ``injection`` on to its neighbours, in ascending order.
+
+    Needs: the factor is up to date, and ``columns`` hold all of each block's part in an island.
+    """
     start, row, share, work, reduced, injection = (
         s.start,
         s.row,
@@ -35,10 +38,12 @@ def forward_in_blocks(s: Any, columns: Ints) -> None:
 
 
 @kernel
-def forward_in_islands(s: Any, columns: Ints) -> None:
+def forward_in_islands(s: Workspace, columns: Ints) -> None:
     """Sweep forward across blocks, noting in ``changed`` where the injection is a new one.
 
     A column's ``injection`` is its own, found in ``reduced``, and what its blocks pass up to it.
+
+    Needs: ``columns`` are whole islands, ascending, and ``scale_islands`` has run on them.
     """
     start, row, share, work, reduced, injection = (
         s.start,
@@ -61,6 +66,10 @@ def forward_in_islands(s: Any, columns: Ints) -> None:
 
 @kernel
 def _pass_on(start: Ints, row: Ints, share: Any, work: Any, k: Any, mw: float) -> None:
+    """Give column k's MW to its rows, by their shares.
+
+    Needs: k has at least two entries, as padding ensures.
+    """
     e, stop = uint64(start[k]), uint64(start[k + ONE])
     work[row[e]] += share[e] * mw
     work[row[e + ONE]] += share[e + ONE] * mw
@@ -70,8 +79,11 @@ def _pass_on(start: Ints, row: Ints, share: Any, work: Any, k: Any, mw: float) -
 
 
 @kernel
-def backward(s: Any, columns: Ints) -> int:
-    """Set the angles, in descending order. Lists in ``hot`` the columns that may have overloads."""
+def backward(s: Workspace, columns: Ints) -> int:
+    """Set the angles, in descending order. Lists in ``hot`` the columns that may have overloads.
+
+    Needs: a forward sweep has set ``reduced`` for ``columns``.
+    """
     start, row, share, inverse_pivot = s.start, s.row, s.share, s.inverse_pivot
     angle, reduced, limit, hot = s.angle, s.reduced, s.limit, s.hot
     n_hot, i = 0, uint64(len(columns))
@@ -96,16 +108,22 @@ def backward(s: Any, columns: Ints) -> int:
 
 
 @kernel
-def flow(s: Any, slot: int) -> float:
-    """From the slot's owner to its other end, for a closed line."""
+def flow(s: Workspace, slot: int) -> float:
+    """From the slot's owner to its other end, for a closed line.
+
+    Needs: the angles of its block are up to date, or its island is dead.
+    """
     k = s.owner[slot]
     across = s.angle[k] - s.angle[s.other[slot]] - s.shift[slot]
     return 0.0 if s.dead[s.island[k]] else s.susceptance[slot] * across
 
 
 @kernel
-def collect_overloads(s: Any, columns: Ints) -> None:
-    """List the overloaded lines in order: these columns', and earlier ones that still are."""
+def collect_overloads(s: Workspace, columns: Ints) -> None:
+    """List the overloaded lines in order: these columns', and earlier ones that still are.
+
+    Needs: every line that has become overloaded belongs to one of ``columns``.
+    """
     bits, line_of, slots, closed, line_start = s.hot_bits, s.line, s.slot, s.closed, s.line_start
     overloaded, overload, level, capacity = s.overloaded, s.overload, s.level, s.capacity
     six, low_six = uint64(6), uint64(63)
@@ -133,8 +151,11 @@ def collect_overloads(s: Any, columns: Ints) -> None:
 
 
 @kernel
-def flows(s: Any) -> Any:
-    """By slot."""
+def flows(s: Workspace) -> Any:
+    """By slot.
+
+    Needs: no round is under way.
+    """
     out = np.zeros(len(s.line))
     for slot in range(len(out)):
         if s.closed[s.line[slot]]:
