@@ -1,6 +1,7 @@
 """Seeded networks in every format that pypowsybl writes, against its load flows of each file."""
 
 import zipfile
+from functools import lru_cache
 
 import numpy as np
 import pytest
@@ -79,14 +80,19 @@ def assert_same_lines(grid, ours, theirs, ratings, atol):
     np.testing.assert_allclose(rated, ratings[pair], rtol=1e-6)
 
 
+@lru_cache(1)
+def unsolved(seed):
+    # powerio, which numbers the lines, parses no CGMES with a link or an unshared boundary.
+    return random_network(seed, [[], ["link", "boundary"], ["link"]][seed % 3])
+
+
 @pytest.mark.parametrize("name", ["network", *WRITERS])
 @pytest.mark.parametrize("seed", seeds(2))
 def test_random_network_gives_powsybls_flows_and_ratings(tmp_path, seed, name):
-    # powerio, which numbers the lines, parses no CGMES with a link or an unshared boundary.
-    without = [[], ["link", "boundary"], ["link"]][seed % 3]
-    case = network = random_network(seed, without)
-    if name != "network":
-        case = saved(network, tmp_path / name)
+    if name == "network":
+        case = network = unsolved.__wrapped__(seed)
+    else:
+        case = saved(unsolved(seed), tmp_path / name)
         network = pb.network.load(case)
     grid = load_grid(case)
     assert_same_lines(grid, flows(grid), *solved(network, pb.loadflow.run_dc), atol=1e-5)
