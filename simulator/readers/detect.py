@@ -54,6 +54,7 @@ _WORKBOOKS = (
 _SIGNS = (
     ("pandapower", r'"pandapowerNet"'),
     ("xiidm", r"<(\w+:)?network\b[^>]*iidm"),
+    ("jiidm", r'"forecastDistance"\s*:'),
     ("cgmes", r"<rdf:RDF"),
     ("matpower", r"(?m)^\s*(function\b|\w+\.(baseMVA|bus)\s*=)"),
     ("cdf", r"BUS DATA FOLLOWS"),

@@ -226,3 +226,10 @@ def test_other_tools_workbook_is_refused_with_the_function_to_use(tmp_path, shee
     book.save(tmp_path / "net.xlsx")
     with pytest.raises(InputError, match=remedy):
         load_grid(tmp_path / "net.xlsx")
+
+
+def test_gridfm_takes_the_position_of_a_snapshot(tmp_path):
+    folder = written("gridfm", tmp_path)
+    assert load_grid(folder, snapshot=0).n_lines == 11
+    with pytest.raises(InputError, match="no snapshot '1'; give a position, 0 to 0"):
+        load_grid(folder, snapshot=1)

@@ -135,7 +135,8 @@ def _windings(data: Record, case: Builder) -> None:
             # The magnetizing branch is at the first winding's bus, outside its tap.
             y = 0 if at else complex(*floats(unit, "mag_g", "mag_b")) * (tap or 1) ** 2
             ends = winding["bus"], star
-            case.line(ends, z, on[at], _ratings(winding, 0), y=(y, 0), tap=tap, shift_deg=shift)
+            pi: Record = {"y": (y, 0), "tap": tap, "shift_deg": shift, "closed": (on[at], True)}
+            case.line(ends, z, any(on), _ratings(winding, 0), **pi)
 
 
 def _running(data: Record, table: str) -> list[Record]:

@@ -17,11 +17,11 @@ _LOSSES = re.compile(
     r"SOURCE_MALFORMED|RECORD_TRUNCATED|VALUE_UNSUPPORTED|PSLF.RECORD_DROPPED|INSUFFICIENT"
 )
 """Codes that mean part of the network is lost or altered."""
-_UNREAD_DC = re.compile(r"PSS/E .*(VOLTAGE SOURCE|VSC|MULTI-TERMINAL).* section")
-_UNREAD_AC = re.compile(r"PSS/E (FACTS|INDUCTION MACHINE|GNE).* section")
+_UNREAD_DC = re.compile(r"(?i)PSS/E .*(VOLTAGE SOURCE|VSC|MULTI-TERMINAL).* (section|record)")
+_UNREAD_AC = re.compile(r"(?i)PSS/E .*\b(FACTS|INDUCTION MACHINE|GNE).* (section|record)")
 _NO_BEARING = re.compile(
     r"PSS/E (ZONE|OWNER|INTER-AREA TRANSFER|MULTI-SECTION LINE) section|are retained, and fresh"
-    r"|affine loss|solver initial values|state no voltage limits"
+    r"|affine loss|solver initial values|state no voltage limits|`caseid\.|`(zone|owner|iatransfer|msline)` table"
 )
 """Messages about data that no flow uses."""
 
@@ -82,10 +82,12 @@ def report(diagnostics: list[Any], case: Builder) -> None:
     for found in diagnostics:
         if found.severity == "error" or _LOSSES.search(found.code):
             raise case.error(f"{found.message}; mend it, or export the case in another format")
-        if unread := _UNREAD_DC.search(found.message):
-            case.unread_hvdc = f"a {unread[0]}"
+        if _UNREAD_DC.search(found.message):
+            case.unread_hvdc = "a VSC or multi-terminal DC line"
         elif unread := _UNREAD_AC.search(found.message):
-            kind = f"{unread[1]} devices".replace("INDUCTION MACHINE devices", "induction machines")
+            kind = f"{unread[1].upper()} devices".replace(
+                "INDUCTION MACHINE devices", "induction machines"
+            )
             case.notices.append(f"{kind} are not read, nor any power that they carry")
             case.lacks(kind, "all of that section")
         elif found.severity != "remark" and not _NO_BEARING.search(found.message):

@@ -173,8 +173,6 @@ class Branches:
             ends = [topology.bus(name, row, side) for side in "12"]
         elif topology.matched.issuperset(ends):  # its work is done in PowSyBl's buses
             on = False
-        if not row:
-            self.case.note("PowSyBl does not import these, so they are out of service", name)
         self.case.line(ends, 0j, on)
 
 

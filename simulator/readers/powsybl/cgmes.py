@@ -21,6 +21,10 @@ _INJECTION = re.compile(
     rb"|AsynchronousMachine|SynchronousMachine|ExternalNetworkInjection|PowerElectronicsConnection)"
     rb"""\s+rdf:ID=["']_?([^"']+)"""
 )
+_BRANCH = re.compile(
+    rb"<\w+:(ACLineSegment|SeriesCompensator|EquivalentBranch|PowerTransformer)"
+    rb"""\s+rdf:ID=["']_?([^"']+)"""
+)
 
 
 def profiles(path: Path, boundary: Path | None) -> dict[str, bytes]:
@@ -94,11 +98,19 @@ def require_boundary(files: dict[str, bytes], path: Path, boundary: Path | None)
 
 
 def require_injections(files: dict[str, bytes], imported: set[str], path: Path) -> None:
-    found = (match for data in files.values() for match in _INJECTION.findall(data))
-    named = [(kind.decode(), name.decode(errors="replace")) for kind, name in found]
-    lost = [f"{kind} {name}" for kind, name in named if not {name, unquote_plus(name)} & imported]
-    if lost:
+    if lost := _lost(_INJECTION, files, imported):
         raise InputError(
             f"{path}: PowSyBl does not import {some(lost, 2)}, which may carry power; model each "
             "as a load or a synchronous machine inside the boundary"
         )
+
+
+def lost_branches(files: dict[str, bytes], imported: set[str]) -> list[str]:
+    """Those with a value missing, or with both ends on the boundary."""
+    return _lost(_BRANCH, files, imported)
+
+
+def _lost(pattern: re.Pattern[bytes], files: dict[str, bytes], imported: set[str]) -> list[str]:
+    found = (match for data in files.values() for match in pattern.findall(data))
+    named = [(kind.decode(), name.decode(errors="replace")) for kind, name in found]
+    return [f"{kind} {name}" for kind, name in named if not {name, unquote_plus(name)} & imported]

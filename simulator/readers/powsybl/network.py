@@ -53,7 +53,10 @@ def read_cgmes(path: Path, encoding: str | None, boundary: Path | None = None) -
     numbering = Numbering() if boundary else read_numbering(path, "cgmes", known)
     if not numbering.buses:  # powerio takes one source, and no archive inside another
         numbering = read_numbering(cgmes.packed(files), "cgmes", known)
-    return _read(network, path, numbering, is_cgmes=True)
+    case = Builder(path.stem, str(path), _BASE_MVA)
+    for branch in cgmes.lost_branches(files, known):
+        case.note("PowSyBl does not import these, so they carry nothing", branch)
+    return _read(network, case, numbering, is_cgmes=True)
 
 
 def _load(path: Path, files: dict[str, bytes]) -> Any:
@@ -81,11 +84,11 @@ def _identifiers(network: Any) -> set[str]:
 
 def _read_iidm(network: Any, path: Path, text: str, token: str) -> Reading:
     text = re.sub(r'(sourceFormat"?\s*[=:]\s*)""', r'\1"none"', text, count=1)  # powerio needs one
-    return _read(network, path, read_numbering(text.encode(), token, _identifiers(network)))
+    numbering = read_numbering(text.encode(), token, _identifiers(network))
+    return _read(network, Builder(path.stem, str(path), _BASE_MVA), numbering)
 
 
-def _read(network: Any, path: Path, numbering: Numbering, is_cgmes: bool = False) -> Reading:
-    case = Builder(path.stem, str(path), _BASE_MVA)
+def _read(network: Any, case: Builder, numbering: Numbering, is_cgmes: bool = False) -> Reading:
     topology = Topology(network, numbering, case)
     if not numbering.buses:
         for node, row in topology.nodes.items():

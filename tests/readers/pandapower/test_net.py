@@ -9,6 +9,7 @@ from simulator.errors import InputError
 from simulator.flow.dispatch import operating_point
 from simulator.readers.load import load_grid
 from tests.readers.awkward import flows
+from tests.readers.owners import ac_flows
 
 pp = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
@@ -29,6 +30,12 @@ def test_net_and_its_json_give_pandapowers_flows(tmp_path, name):
     pp.to_json(net, str(tmp_path / "net.json"))
     assert_same_flows(net, net)
     assert_same_flows(net, tmp_path / "net.json")
+    net.xward["in_service"] = False
+    pp.runpp(net, numba=False, tolerance_mva=1e-9)
+    expected = np.nan_to_num(net.res_line.p_from_mw + 1j * net.res_line.q_from_mvar)
+    grid = load_grid(net)
+    on = grid.energized[: len(expected)]
+    np.testing.assert_allclose(ac_flows(grid)[: len(on)][on], expected[on], atol=1e-5)
 
 
 @pytest.fixture

@@ -103,6 +103,22 @@ def test_cgmes_without_its_steady_state_is_refused(tmp_path):
         load_grid(tmp_path)
 
 
+def test_cgmes_branch_that_powsybl_leaves_out_gets_a_notice(tmp_path):
+    with zipfile.ZipFile(INPUTS / "cgmes-hvdc-refused.zip") as archive:
+        archive.extractall(tmp_path)
+    path = tmp_path / "file_EQ.xml"
+    path.write_text(
+        re.sub(r'<cim:Terminal.ConductingEquipment rdf:resource="#_AB"/>', "", path.read_text())
+    )
+    assert "carry nothing: ACLineSegment AB" in load_grid(tmp_path).notices[0]
+
+
+def test_jiidm_is_told_by_its_content(tmp_path):
+    network = pb.network.load(INPUTS / "xiidm-battery-sign.xiidm")
+    path = write(tmp_path / "a.json", network.save_to_string("JIIDM"))
+    np.testing.assert_allclose(flows(path), [50, -10, 40])
+
+
 BOUNDARY = """<?xml version="1.0" encoding="UTF-8"?>
 <rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"
  xmlns:cim="http://iec.ch/TC57/2013/CIM-schema-cim16#"
