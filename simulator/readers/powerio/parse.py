@@ -21,7 +21,8 @@ _UNREAD_DC = re.compile(r"(?i)PSS/E .*(VOLTAGE SOURCE|VSC|MULTI-TERMINAL).* (sec
 _UNREAD_AC = re.compile(r"(?i)PSS/E .*\b(FACTS|INDUCTION MACHINE|GNE).* (section|record)")
 _NO_BEARING = re.compile(
     r"PSS/E (ZONE|OWNER|INTER-AREA TRANSFER|MULTI-SECTION LINE) section|are retained, and fresh"
-    r"|affine loss|solver initial values|state no voltage limits|`caseid\.|`(zone|owner|iatransfer|msline)` table"
+    r"|affine loss|solver initial values|state no voltage limits"
+    r"|`caseid\.|`(zone|owner|iatransfer|msline)` table"
 )
 """Messages about data that no flow uses."""
 

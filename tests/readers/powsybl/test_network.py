@@ -110,7 +110,7 @@ def test_cgmes_branch_that_powsybl_leaves_out_gets_a_notice(tmp_path):
     path.write_text(
         re.sub(r'<cim:Terminal.ConductingEquipment rdf:resource="#_AB"/>', "", path.read_text())
     )
-    assert "carry nothing: ACLineSegment AB" in load_grid(tmp_path).notices[0]
+    assert "carry nothing: ACLineSegment AB" in load_grid(tmp_path).notices[-1]
 
 
 def test_jiidm_is_told_by_its_content(tmp_path):

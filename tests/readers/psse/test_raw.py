@@ -157,10 +157,11 @@ def test_revision_30_gives_the_elements_of_matpowers_conversion():
 
     assert differing("gen", [0, 1, 2, 3, 4, 5, 7, 8, 9]) == []
     # MATPOWER leaves out two impedance corrections, takes a load that depends on voltage at the
-    # solved one, and moves the shunts at the ends of lines to their buses.
+    # solved one, and moves the shunts at the ends of lines to their buses. It has no magnetizing
+    # branch, which we keep at a star point when the first winding is open.
     assert differing("branch", [2, 3, 5, 6, 7, 8, 9, 10]) == [152, 3008]
     assert differing("bus", [1, 2, 3]) == [152]
-    assert differing("bus", [4, 5]) == [151, 152, 201]
+    assert differing("bus", [4, 5]) == [151, 152, 201, 93004]
 
 
 SUBSTATION = (INPUTS / "psse-substation-open-breaker.raw").read_text()
