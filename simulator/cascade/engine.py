@@ -6,19 +6,21 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from simulator.arrays import Floats, Ints
-from simulator.cascade.events import Outage, Outcome, Step
+from simulator.arrays import Bools, Floats, Ints
+from simulator.cascade.bulk import Outcomes, outage_at, shortcuts_for
+from simulator.cascade.events import OUTAGE, Outage, Outcome, Step
 from simulator.cascade.policy import Policy
 from simulator.cascade.rounds import Cascade
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.state import CascadeState, Rules
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.cascade.view import CascadeView, Lookahead
-from simulator.errors import InputError, describe_error, under
+from simulator.errors import InputError, SingularGridError, describe_error, under
 from simulator.model.capacity import trip_level_mw
 from simulator.model.system import System
 from simulator.model.units import Units
 from simulator.solvers import solver_class
+from simulator.solvers.bulk import Onset, OutageSets
 from simulator.solvers.interface import NO_LINES, Model, Solver, State
 
 
@@ -76,6 +78,7 @@ class Engine:
         self._lookahead = Lookahead(self.solver, self.rules)
         self._cascade = Cascade(self.rules, self.solver, self.start.state, 0)
         self._view: CascadeView | None = None
+        self._onset: tuple[Onset, bool] | None = None
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         given = self.solver, self.settings, self.policy, self.rules.seed, self.uncertainty
@@ -121,6 +124,44 @@ class Engine:
         view = self.view
         outcome = self._cascade.run(outage, view, observe)
         return outcome._replace(policy_drew=True) if view.has_drawn else outcome
+
+    @property
+    def has_shortcut(self) -> bool:
+        """Whether :meth:`shortcut` may end some cascades."""
+        possible = self.uncertainty is None and self.policy.needs_overload
+        return possible and shortcuts_for(self.solver).apply(self.rules, self.start.state)
+
+    def shortcut(self, sets: OutageSets, trials: Ints, plain: Bools | None = None) -> Outcomes:
+        """The endings that can be had without :meth:`run`, of the sets that are ``plain``."""
+        if not self.has_shortcut:
+            return Outcomes.pending(len(sets))
+        shortcuts, state = shortcuts_for(self.solver), self.start.state
+        if self._onset is None:
+            self.solver.reset()
+            self._onset = shortcuts.onset(state), len(self.solver.overloaded) > 0
+        onset, overloaded_before = self._onset
+        chosen = None if plain is None or plain.all() else np.flatnonzero(plain)
+        given = (sets, trials) if chosen is None else (sets.take(chosen), trials[chosen])
+        found = shortcuts.endings(self.rules, state, onset, *given, OUTAGE, self._responds)
+        found.column("overloaded_before")[found.done] = overloaded_before
+        if chosen is None:
+            return found
+        outcomes = Outcomes.pending(len(sets))
+        outcomes.table[:, chosen], outcomes.done[chosen] = found.table, found.done
+        return outcomes
+
+    def run_many(self, sets: OutageSets, trials: Ints) -> Outcomes:
+        """How each set's cascade ends, by whatever way is quickest. Every row is at time 0."""
+        outcomes = self.shortcut(sets, trials)
+        for index in np.flatnonzero(~outcomes.done).tolist():
+            outage = outage_at(sets, index)
+            try:
+                outcomes[index] = self.run(outage, int(trials[index]))
+            except SingularGridError as error:
+                raise SingularGridError(
+                    f"lines {np.add(outage.lines, 1).tolist()}: {error}"
+                ) from None
+        return outcomes
 
     @property
     def view(self) -> CascadeView:

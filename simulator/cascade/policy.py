@@ -3,7 +3,7 @@
 All arrays are indexed by 0-based position in the grid's bus and line tables.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -145,6 +145,9 @@ class View(Protocol):
         nor the trial's random draws: random relays draw from another stream.
         """
 
+    def simulate_many(self, candidates: Iterable[Sequence[Action]]) -> list[Outcome]:
+        """:meth:`simulate` for each. Those that only open lines run many times as quickly."""
+
 
 DROP_STALE = "Drop a delayed order if none of the overloads that it answered is left when it lands."
 
@@ -177,3 +180,11 @@ class Policy(Options):
     def responds(self) -> bool:
         """Whether :meth:`respond` needs calling at all."""
         return type(self).respond is not Policy.respond
+
+    @property
+    def needs_overload(self) -> bool:
+        """Whether :meth:`respond` does nothing while no line is overloaded.
+
+        Say so if it holds: trials without an overload then skip the engine.
+        """
+        return not self.responds

@@ -35,6 +35,10 @@ class Relay(Options):
         is empty at the start of each cascade, and is the only place for what the relay remembers.
         """
 
+    def trip_range(self) -> tuple[float, float] | None:
+        """The loadings of a ``Protection`` that trips as this does; None if there is none."""
+        return None
+
 
 class Instant(Relay):
     """Every overloaded line fails in the next round. No time passes."""
@@ -43,6 +47,9 @@ class Instant(Relay):
 
     def decide(self, meter: Meter, time_s: float, memory: dict[str, Any]) -> tuple[float, Ints]:
         return 0, meter.overloaded
+
+    def trip_range(self) -> tuple[float, float] | None:
+        return (1.0, 1.0) if type(self).decide is Instant.decide else None
 
 
 class Probabilistic(Relay):
@@ -71,6 +78,9 @@ class Probabilistic(Relay):
             loadings = loadings[lines]
         chance = (loadings - self.lower) / (self.upper - self.lower)
         return 0, lines[meter.uniforms("relay", lines) < chance]
+
+    def trip_range(self) -> tuple[float, float] | None:
+        return (self.lower, self.upper) if type(self).decide is Probabilistic.decide else None
 
 
 class InverseTime(Relay):

@@ -1,6 +1,6 @@
 """The read-only view that a policy gets of a running cascade."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.cascade.events import Outcome
-from simulator.cascade.policy import Action, Policy
+from simulator.cascade.bulk import sets_of_lines, shortcuts_for
+from simulator.cascade.events import POLICY, Outcome, checked
+from simulator.cascade.policy import Action, Open, Policy
 from simulator.cascade.rounds import Cascade
 from simulator.cascade.state import Rules
 from simulator.flow.links import link_injection
@@ -34,6 +35,33 @@ class Lookahead:
         self._twin.copy_from(real.solver)
         copy = Cascade(self._rules, self._twin, real.state.copy(), real.trial, (), real.clock.now)
         return copy.resume(actions)
+
+    def simulate_many(self, real: Cascade, candidates: list[Sequence[Action]]) -> list[Outcome]:
+        found: dict[int, Outcome] = {}
+        shortcuts, state = shortcuts_for(self._solver), real.state
+        if not self._rules.delay_s and shortcuts.apply(self._rules, state):
+            sets = {
+                i: lines for i, c in enumerate(candidates) if (lines := self._opened(c)) is not None
+            }
+            trials, onset = np.full(len(sets), real.trial), shortcuts.onset(state)
+            # Lines that are open already are left as they are, whoever holds them.
+            onset.held[:] = False
+            given = onset, sets_of_lines(list(sets.values())), trials
+            ended = shortcuts.endings(self._rules, state, *given, POLICY)
+            ended.column("duration_s")[:] = real.clock.now
+            found = {i: ended[place] for place, i in enumerate(sets) if ended.done[place]}
+        return [
+            found.get(i) or self.simulate(real, actions) for i, actions in enumerate(candidates)
+        ]
+
+    def _opened(self, actions: Sequence[Action]) -> list[int] | None:
+        """The lines, if the actions do nothing but open lines for good."""
+        lines: list[int] = []
+        for action in actions:
+            if not isinstance(action, Open) or action.reclose:
+                return None
+            lines += checked(action.lines, self._solver.model.network.n_lines, "line")
+        return lines
 
 
 class CascadeView:
@@ -146,3 +174,6 @@ class CascadeView:
 
     def simulate(self, actions: Sequence[Action] = ()) -> Outcome:
         return self._lookahead.simulate(self._cascade, actions)
+
+    def simulate_many(self, candidates: Iterable[Sequence[Action]]) -> list[Outcome]:
+        return self._lookahead.simulate_many(self._cascade, list(candidates))

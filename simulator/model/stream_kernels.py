@@ -32,32 +32,32 @@ def _draw(key: np.uint64, index: int) -> np.uint64:
 
 
 @kernel
-def _key(seed: int, trial: int, purpose: int) -> np.uint64:
+def stream_key(seed: int, trial: int, purpose: int) -> np.uint64:
     return _draw(_draw(_draw(np.uint64(0), seed), purpose), trial)
 
 
 @kernel
-def _uniform(key: np.uint64, index: int) -> float:
+def uniform(key: np.uint64, index: int) -> float:
     return float(_draw(key, index) >> np.uint64(11)) * 2.0**-53
 
 
 @kernel
 def uniforms(seed: int, trial: int, purpose: int, indices: Ints) -> Floats:
     """The stream's values at ``indices``, each uniform on [0, 1)."""
-    key = _key(seed, trial, purpose)
+    key = stream_key(seed, trial, purpose)
     values = np.empty(len(indices))
     for i in range(len(indices)):
-        values[i] = _uniform(key, indices[i])
+        values[i] = uniform(key, indices[i])
     return values
 
 
 @kernel
 def sample(seed: int, trial: int, purpose: int, pool: Ints, k: int) -> Ints:
     """``k`` distinct members of an ascending ``pool``, ascending. A larger k adds to the set."""
-    key = _key(seed, trial, purpose)
+    key = stream_key(seed, trial, purpose)
     chosen = np.empty(k, np.int64)
     for drawn in range(k):
-        pick = int(_uniform(key, drawn) * (len(pool) - drawn))
+        pick = int(uniform(key, drawn) * (len(pool) - drawn))
         place = 0
         while place < drawn and chosen[place] <= pick:
             pick += 1
@@ -68,3 +68,30 @@ def sample(seed: int, trial: int, purpose: int, pool: Ints, k: int) -> Ints:
     for i in range(k):
         chosen[i] = pool[chosen[i]]
     return chosen
+
+
+@kernel
+def sample_many(seed: int, trials: Ints, purpose: int, pool: Ints, k: int) -> Ints:
+    """A row for each trial, from :func:`sample`."""
+    chosen = np.empty((len(trials), k), np.int64)
+    for row in range(len(trials)):
+        chosen[row] = sample(seed, trials[row], purpose, pool, k)
+    return chosen
+
+
+@kernel
+def bernoulli_many(
+    seed: int, trials: Ints, purpose: int, pool: Ints, chance: Floats
+) -> tuple[Ints, Ints]:
+    """The members whose draw is below their chance, trial after trial, and each trial's start."""
+    start, chosen = np.zeros(len(trials) + 1, np.int64), np.empty(2 * len(pool), np.int64)
+    count = 0
+    for row in range(len(trials)):
+        if count + len(pool) >= len(chosen):
+            chosen = np.concatenate((chosen, chosen))
+        key = stream_key(seed, trials[row], purpose)
+        for i in range(len(pool)):
+            chosen[count] = pool[i]
+            count += uniform(key, pool[i]) < chance[i]
+        start[row + 1] = count
+    return chosen[:count], start

@@ -1,15 +1,16 @@
 """What attacks share: one chosen set of lines, ranking with ties, and the yield of a set."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from simulator.arrays import Floats, Ints
+from simulator.cascade.bulk import sets_of_lines
 from simulator.cascade.events import Outage
-from simulator.errors import SingularGridError, under
+from simulator.errors import under
 from simulator.outages.base import Outages, Plan, Target
 
 _REHEARSAL = 2**62
@@ -53,14 +54,13 @@ class Rehearsal:
             self._engine = target.engine(against)
         self._known: dict[LineSet, float] = target.cache.setdefault(self._engine, {})
 
-    def yield_of(self, lines: Iterable[int]) -> float:
-        key = tuple(sorted(lines))
-        if key not in self._known:
-            try:
-                self._known[key] = self._engine.run(Outage(key), _REHEARSAL).yield_
-            except SingularGridError as error:
-                raise SingularGridError(f"lines {[line + 1 for line in key]}: {error}") from None
-        return self._known[key]
+    def yields(self, sets: Sequence[LineSet]) -> list[float]:
+        """Each set is ascending. Yields have 12 decimals, so that rounding breaks no tie."""
+        known = self._known
+        if new := [lines for lines in dict.fromkeys(sets) if lines not in known]:
+            found = self._engine.run_many(sets_of_lines(new), np.full(len(new), _REHEARSAL))
+            known.update(zip(new, found.column("yield_").round(12).tolist(), strict=True))
+        return [known[lines] for lines in sets]
 
 
 AGAINST = "The defence: one of the scenario's policies by name, or a policy of its own."

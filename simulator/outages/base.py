@@ -1,6 +1,6 @@
 """The interface of outage kinds: what fails first in each trial."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,16 +9,19 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol
 import numpy as np
 
 from simulator.arrays import Ints
+from simulator.cascade.bulk import outage_at
 from simulator.cascade.events import Outage
 from simulator.errors import InputError
 from simulator.flow.dispatch import running_generators
 from simulator.model.system import System, require_separate_generators
 from simulator.plugins import Options
+from simulator.solvers.bulk import BUS, GENERATOR, LINE, OutageSets
 
 if TYPE_CHECKING:
     from simulator.cascade.engine import Engine
 
 Element = Literal["lines", "buses", "generators"]
+ELEMENTS = {"lines": LINE, "buses": BUS, "generators": GENERATOR}
 
 
 class Plan(Protocol):
@@ -27,6 +30,19 @@ class Plan(Protocol):
     def __len__(self) -> int: ...
 
     def __getitem__(self, trial: int, /) -> Outage: ...
+
+
+class ArrayPlan(ABC):
+    """A plan that makes the outages of many trials at once, all at time 0."""
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @abstractmethod
+    def sets_at(self, trials: Ints) -> OutageSets: ...
+
+    def __getitem__(self, trial: int) -> Outage:
+        return outage_at(self.sets_at(np.array([trial])), 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +92,3 @@ class Outages(Options):
     def distinct(self, plan: Plan) -> int:
         """How many trials pass before the plan repeats itself; 0 for a sample."""
         return 0 if self.is_sample else len(plan)
-
-
-def outage_of(element: Element, positions: Ints) -> Outage:
-    if element == "lines":
-        return Outage(positions)
-    return Outage(buses=positions) if element == "buses" else Outage(generators=positions)

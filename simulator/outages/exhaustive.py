@@ -1,15 +1,16 @@
 """Every N-k outage."""
 
-from bisect import bisect_right
 from dataclasses import dataclass
+from functools import lru_cache
 from math import comb, log10
 
+import numpy as np
 from pydantic import Field
 
 from simulator.arrays import Ints
-from simulator.cascade.events import Outage
 from simulator.errors import InputError
-from simulator.outages.base import Element, Outages, Plan, Target, outage_of
+from simulator.outages.base import ELEMENTS, ArrayPlan, Element, Outages, Plan, Target
+from simulator.solvers.bulk import OutageSets
 
 
 class Exhaustive(Outages):
@@ -36,7 +37,7 @@ class Exhaustive(Outages):
 
 
 @dataclass(frozen=True, eq=False)
-class _Combinations:
+class _Combinations(ArrayPlan):
     count: int
     pool: Ints
     k: int
@@ -45,12 +46,26 @@ class _Combinations:
     def __len__(self) -> int:
         return self.count
 
-    def __getitem__(self, trial: int) -> Outage:
-        """Counted from the end, a set's rank is its number in the combinatorial number system."""
-        rank, size = self.count - 1 - trial, len(self.pool)
-        chosen = []
-        for left in range(self.k, 1, -1):
-            digit = bisect_right(range(size), rank, key=lambda top: comb(top, left)) - 1
-            rank -= comb(digit, left)
-            chosen.append(size - 1 - digit)
-        return outage_of(self.element, self.pool[[*chosen, size - 1 - rank]])
+    def sets_at(self, trials: Ints) -> OutageSets:
+        chosen = self.pool[combinations_at(trials, len(self.pool), self.k)]
+        return OutageSets.of(chosen, element=ELEMENTS[self.element])
+
+
+def combinations_at(ranks: Ints, size: int, k: int) -> Ints:
+    """A row for each rank: that set of ``k`` among ``size``, in lexicographic order.
+
+    Counted from the end, a set's rank is its number in the combinatorial number system.
+    """
+    rest, chosen = comb(size, k) - 1 - ranks, np.empty((len(ranks), k), np.int64)
+    for place in range(k - 1):
+        counts = _binomials(size, k - place)
+        digit = np.searchsorted(counts, rest, side="right") - 1
+        rest, chosen[:, place] = rest - counts[digit], size - 1 - digit
+    chosen[:, k - 1 :] = size - 1 - rest[:, None]
+    return chosen
+
+
+@lru_cache(maxsize=64)
+def _binomials(size: int, k: int) -> Ints:
+    """``comb(top, k)`` for each top below ``size``, or a number beyond any rank."""
+    return np.array([min(comb(top, k), 2**62) for top in range(size)])

@@ -33,5 +33,5 @@ class StepwiseGreedy(Attack):
 
 def _worst_additions(target: Target, rehearsal: Rehearsal, chosen: LineSet, count: int) -> LineSet:
     lines = np.setdiff1d(target.pool(), np.array(chosen, dtype=int))
-    yields = np.array([rehearsal.yield_of((*chosen, line)) for line in lines.tolist()])
+    yields = np.array(rehearsal.yields([tuple(sorted((*chosen, line))) for line in lines.tolist()]))
     return top(lines, 2 - yields, count)  # scores near 1, so that ties are within 1e-9 of yield

@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from simulator.arrays import Floats, Ints
-from simulator.cascade.events import Outage
 from simulator.errors import InputError, under
 from simulator.files.contingencies import read_line_values
 from simulator.grid.names import find_line
-from simulator.model.stream_kernels import purpose, uniforms
-from simulator.outages.base import Outages, Plan, Target
+from simulator.model.stream_kernels import bernoulli_many, purpose
+from simulator.outages.base import ArrayPlan, Outages, Plan, Target
+from simulator.solvers.bulk import OutageSets
 
 _PURPOSE = purpose("independent outage")
 
@@ -61,7 +61,7 @@ class Independent(Outages):
 
 
 @dataclass(frozen=True, eq=False)
-class _Draws:
+class _Draws(ArrayPlan):
     trials: int
     seed: int
     pool: Ints
@@ -70,5 +70,5 @@ class _Draws:
     def __len__(self) -> int:
         return self.trials
 
-    def __getitem__(self, trial: int) -> Outage:
-        return Outage(self.pool[uniforms(self.seed, trial, _PURPOSE, self.pool) < self.chance])
+    def sets_at(self, trials: Ints) -> OutageSets:
+        return OutageSets.of(*bernoulli_many(self.seed, trials, _PURPOSE, self.pool, self.chance))

@@ -1,6 +1,6 @@
 """Random Chemistry (Eppstein and Hines, 2012): small outages that cause large blackouts."""
 
-from collections.abc import Callable
+from collections.abc import Generator, Iterator
 from itertools import combinations
 from typing import Any
 
@@ -20,6 +20,8 @@ _TRIES = 20
 _ATTEMPTS = 20
 """For each set asked for."""
 
+_IN_STEP = 64
+
 
 class RandomChemistry(Outages):
     """Distinct minimal sets: each causes a large loss, and none of its subsets does."""
@@ -35,15 +37,9 @@ class RandomChemistry(Outages):
     against: Any = Field(default="none", description=AGAINST)
 
     def plan(self, target: Target) -> list[Outage]:
-        rehearsal, pool = Rehearsal(target, self.against), target.pool()
-
-        def is_large(lines: Any) -> bool:
-            return 1 - rehearsal.yield_of(map(int, lines)) > self.loss_share + TIE
-
         found: dict[LineSet, None] = {}
-        for attempt in range(_ATTEMPTS * self.trials):
-            if lines := self._reduce(pool, is_large, generator(target.seed, attempt, "chemistry")):
-                found[lines] = None
+        for lines in filter(None, self._attempts(target)):
+            found[lines] = None
             if len(found) == self.trials:
                 break
         if not found:
@@ -55,19 +51,44 @@ class RandomChemistry(Outages):
             notice(f"random_chemistry found {len(found)} distinct sets, not {self.trials}")
         return [Outage(np.array(lines)) for lines in found]
 
-    def _reduce(
-        self, lines: Ints, is_large: Callable[[Any], bool], rng: np.random.Generator
-    ) -> LineSet:
+    def _attempts(self, target: Target) -> Iterator[LineSet]:
+        """What each attempt finds, in order. Several run in step, to be simulated in bulk."""
+        rehearsal, pool = Rehearsal(target, self.against), target.pool()
+        attempts, width = range(_ATTEMPTS * self.trials), min(self.trials, _IN_STEP)
+        for first in attempts[::width]:
+            running = {
+                attempt: self._reduce(pool, generator(target.seed, attempt, "chemistry"))
+                for attempt in attempts[first : first + width]
+            }
+            asked = {attempt: next(search) for attempt, search in running.items()}
+            ended: dict[int, LineSet] = {}
+            while asked:
+                yields = rehearsal.yields(list(asked.values()))
+                for attempt, value in zip(list(asked), yields, strict=True):
+                    try:
+                        asked[attempt] = running[attempt].send(1 - value > self.loss_share + TIE)
+                    except StopIteration as end:
+                        ended[attempt] = end.value
+                        del asked[attempt]
+            yield from (ended[attempt] for attempt in running)
+
+    def _reduce(self, lines: Ints, rng: np.random.Generator) -> Generator[LineSet, bool, LineSet]:
+        """It yields sets, is sent whether each one's loss is large, and returns a minimal one."""
         size = min(max(self.start_size, self.k), len(lines))
         while True:
-            subsets = (rng.choice(lines, size, replace=False) for _ in range(_TRIES))
-            if (smaller := next(filter(is_large, subsets), None)) is None:
+            for _ in range(_TRIES):
+                subset = rng.choice(lines, size, replace=False)
+                if (yield tuple(sorted(subset.tolist()))):
+                    break
+            else:
                 return ()
-            lines = smaller
+            lines = subset
             if size <= self.k:
                 break
             size = max(int(size / (2 if size > 20 else 1.5)), self.k)
         # Losses do not always grow with the set, so only a smallest subset is surely minimal.
-        ordered = lines.tolist()
-        by_size = (part for n in range(1, size + 1) for part in combinations(ordered, n))
-        return tuple(sorted(next(filter(is_large, by_size))))
+        for count in range(1, size):
+            for part in combinations(lines.tolist(), count):
+                if (yield tuple(sorted(part))):
+                    return tuple(sorted(part))
+        return tuple(sorted(lines.tolist()))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pydantic import Field
 
 from simulator.arrays import Ints
-from simulator.cascade.events import Outage
-from simulator.model.stream_kernels import purpose, sample
-from simulator.outages.base import Element, Outages, Plan, Target, outage_of
+from simulator.model.stream_kernels import purpose, sample_many
+from simulator.outages.base import ELEMENTS, ArrayPlan, Element, Outages, Plan, Target
+from simulator.solvers.bulk import OutageSets
 
 _PURPOSE = purpose("outage")
 
@@ -29,7 +29,7 @@ class Sampled(Outages):
 
 
 @dataclass(frozen=True, eq=False)
-class _Draws:
+class _Draws(ArrayPlan):
     trials: int
     seed: int
     pool: Ints
@@ -39,5 +39,6 @@ class _Draws:
     def __len__(self) -> int:
         return self.trials
 
-    def __getitem__(self, trial: int) -> Outage:
-        return outage_of(self.element, sample(self.seed, trial, _PURPOSE, self.pool, self.k))
+    def sets_at(self, trials: Ints) -> OutageSets:
+        drawn = sample_many(self.seed, trials, _PURPOSE, self.pool, self.k)
+        return OutageSets.of(drawn, element=ELEMENTS[self.element])

@@ -32,7 +32,7 @@ class Search(Attack):
         rehearsal, pool = Rehearsal(target, self.against), target.pool()
         rng = generator(target.seed, 0, "search")
         starts = [tuple(sorted(self._heuristic(name).choose(target))) for name in self.start]
-        yields = {lines: rehearsal.yield_of(lines) for lines in starts}
+        yields = dict(zip(starts, rehearsal.yields(starts), strict=True))
         limit = len(yields) + self.budget
         # On a large grid, a sample of the replacements leaves budget for more than one step.
         width = min(len(pool), max(self.budget // (4 * self.k), 50))
@@ -46,11 +46,12 @@ class Search(Attack):
                 heapq.heappop(queue)
                 continue
             swapped.add(rest)
-            for line in rng.choice(pool, width, replace=False).tolist():
-                new = tuple(sorted((*rest, line)))
-                if line not in rest and new not in yields and len(yields) < limit:
-                    yields[new] = rehearsal.yield_of(new)
-                    heapq.heappush(queue, (yields[new], new))
+            drawn = rng.choice(pool, width, replace=False).tolist()
+            swaps = [tuple(sorted((*rest, line))) for line in drawn if line not in rest]
+            new = [lines for lines in swaps if lines not in yields][: limit - len(yields)]
+            for lines, value in zip(new, rehearsal.yields(new), strict=True):
+                yields[lines] = value
+                heapq.heappush(queue, (value, lines))
         return min(yields, key=lambda lines: (yields[lines], lines))
 
     def _heuristic(self, name: Heuristic) -> Attack:

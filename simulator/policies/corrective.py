@@ -10,6 +10,11 @@ class Corrective(Policy):
 
     drop_stale: bool = Field(default=True, description=DROP_STALE)
 
+    @property
+    def needs_overload(self) -> bool:
+        """Unless a user's subclass has a ``respond`` of its own."""
+        return type(self).respond.__module__.startswith(f"{__package__}.")
+
 
 class ActsOnce(Corrective):
     """It sets ``memory["acted"]``, and an order that is dropped does not count."""

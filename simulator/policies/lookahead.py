@@ -1,6 +1,7 @@
 """Choosing among candidate actions by simulating each."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from simulator.cascade.policy import Open, View
 
 _GAIN = 1e-9
 """The least gain in yield for which to act."""
+
+_BATCH = 8
+"""Candidates cost more to make than to simulate, so few are made ahead of need."""
 
 
 def best_action(view: View, candidates: Iterable[Open]) -> Sequence[Open]:
@@ -21,15 +25,22 @@ def best_action(view: View, candidates: Iterable[Open]) -> Sequence[Open]:
     floor_mw = view.lost_mw + _GAIN * outcome.lost_mw + 1e-9
     if outcome.lost_mw <= floor_mw:
         return best
+    distinct = _distinct(candidates)
+    while batch := list(islice(distinct, _BATCH)):
+        for action, found in zip(batch, view.simulate_many([a] for a in batch), strict=True):
+            if found.yield_ > outcome.yield_ + _GAIN:
+                best, outcome = [action], found
+            if outcome.lost_mw <= floor_mw:
+                return best
+    return best
+
+
+def _distinct(candidates: Iterable[Open]) -> Iterator[Open]:
     tried = set()
     for action in candidates:
         if (key := np.asarray(action.lines).tobytes()) not in tried:
             tried.add(key)
-            if (found := view.simulate([action])).yield_ > outcome.yield_ + _GAIN:
-                best, outcome = [action], found
-            if outcome.lost_mw <= floor_mw:
-                break
-    return best
+            yield action
 
 
 def emphases(view: View, count: int) -> Iterator[Floats]:

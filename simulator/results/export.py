@@ -9,14 +9,12 @@ from simulator.cascade.events import Cause
 from simulator.grid.model import Grid
 from simulator.results.layout import (
     ADDED_IN_2,
-    BUS,
-    GENERATOR,
-    LINE,
     OUTCOME,
     Chunk,
     Columns,
     Header,
 )
+from simulator.solvers.bulk import BUS, GENERATOR, LINE
 
 NEEDS = {"runs": ("outages", "failures", "notes"), "events": ("steps", "events")}
 """The stored tables behind each exported one."""

@@ -60,9 +60,6 @@ ADDED_IN_2: dict[str, dict[str, Any]] = {
 }
 """The columns that version 1 lacks, with the value that each has there."""
 
-LINE, BUS, GENERATOR = range(3)
-"""The values of ``outages/element``."""
-
 Columns = dict[str, Array]
 Chunk = dict[str, Columns]
 """Consecutive runs with their rows of the other tables."""

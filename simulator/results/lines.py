@@ -10,7 +10,8 @@ from simulator.arrays import Ints
 from simulator.cascade.events import Cause
 from simulator.grid.model import Grid
 from simulator.results.analysis import Row, by_group, is_large
-from simulator.results.layout import LINE, Chunk, Header
+from simulator.results.layout import Chunk, Header
+from simulator.solvers.bulk import LINE
 
 _TRIPS = (Cause.OVERLOAD, Cause.HIDDEN)
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -54,6 +55,9 @@ class State:
 
 class Solver(ABC):
     """Holds one cascade's state. It is built settled, and :meth:`reset` returns to that."""
+
+    has_bulk_twin: ClassVar[bool] = False
+    """Whether a BulkSolver may stand in for it. A reference solver must do its own work."""
 
     overloaded: Ints
     """The lines above their level, ascending. Valid until the next change."""

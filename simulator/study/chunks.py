@@ -1,21 +1,22 @@
-"""The unit of work: consecutive trials of one sweep point, under each of its policies."""
+"""The unit of work: consecutive trials of one sweep point, under each of its policies.
 
-import math
+An error in one cascade is recorded as that run's failure, and the others go on.
+"""
+
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Array
-from simulator.cascade.events import Outage, Outcome, Step, checked
+from simulator.arrays import Array, Bools, Ints
+from simulator.cascade.bulk import Outcomes, outage_at, outage_rows, sets_of_rows
+from simulator.cascade.events import Outage, Step
 from simulator.errors import describe_error
-from simulator.grid.model import Grid
-from simulator.results.layout import BUS, GENERATOR, LINE, TABLES, Chunk, Columns, columns_of
+from simulator.results.layout import Chunk, columns_of
+from simulator.solvers.bulk import OutageSets
 from simulator.study.prepare import Job
 
-_FAILED = Outcome._make(
-    math.nan if kind is float else 0 for kind in Outcome.__annotations__.values()
-)
+_MAX_NOTES = 100
 
 
 class Task(NamedTuple):
@@ -24,69 +25,106 @@ class Task(NamedTuple):
     stop: int
 
 
-def run_chunk(job: Job, task: Task) -> Chunk:
-    """An error in one cascade is recorded as that run's failure, and the others go on."""
-    runs: list[tuple[Any, ...]] = []
-    outages: list[tuple[int, int, float]] = []
-    steps: list[Step] = []
-    lines: list[Array] = [np.zeros(0, np.uint32)]
-    loadings: list[Array] = [np.zeros(0, np.float32)]
-    reasons, notes = [], []
-    grid, records_events = job.engines[0].solver.model.system.grid, job.records_events
-    for trial in range(task.start, task.stop):
-        rows = None
-        for engine in job.engines:
-            n_steps = n_events = n_failures = n_notes = 0
+class _Outages:
+    """Those of a chunk's trials: as arrays if the plan can give them so, or else one by one."""
+
+    def __init__(self, job: Job, trials: Ints) -> None:
+        self.errors: dict[int, Exception] = {}
+        self._given: dict[int, Outage] = {}
+        self.plain: Bools = np.ones(len(trials), np.bool_)
+        """Whether it has no error, and no part that comes later."""
+        in_plan = trials % len(job.plan)
+        if batch := getattr(job.plan, "sets_at", None):
+            self.sets: OutageSets = batch(in_plan)
+            return
+        grid, rows = job.engines[0].solver.model.system.grid, []
+        for index, trial in enumerate(in_plan.tolist()):
             try:
-                if rows is None:
-                    outage = job.plan[trial % len(job.plan)]
-                    rows = _outage_rows(outage, grid)
-                outcome = engine.run(outage, trial)
+                self._given[index] = outage = job.plan[trial]
+                rows.append(outage_rows(outage, grid))
+                self.plain[index] = not outage.later
             except Exception as error:  # a user's plug-in can raise anything
-                outcome, n_failures = _FAILED, 1
-                reasons.append(describe_error(error).encode(errors="replace"))
-            else:
-                n_notes = len(noted := engine.notes[:100])
-                notes += [text.encode(errors="replace") for text in noted]
-                if records_events:
-                    changed, loading = engine.history()
-                    steps += engine.steps
-                    lines.append(changed)
-                    loadings.append(loading)
-                    n_steps, n_events = len(engine.steps), len(changed)
-            outages += rows or ()
-            runs.append((*outcome, len(rows or ()), n_steps, n_events, n_failures, n_notes))
-    trials = np.arange(task.start, task.stop)
+                self.errors[index], self.plain[index] = error, False
+                rows.append([])
+        self.sets = sets_of_rows(rows)
+
+    def __getitem__(self, index: int) -> Outage:
+        if index in self.errors:
+            raise self.errors[index]
+        return self._given[index] if self._given else outage_at(self.sets, index)
+
+
+def run_chunk(job: Job, task: Task) -> Chunk:
+    trials, n_policies = np.arange(task.start, task.stop), len(job.engines)
+    outages, size = _Outages(job, trials), len(trials) * n_policies
+    log = _Log(size)
+    if job.records_events:
+        outcomes = [Outcomes.pending(len(trials)) for _ in job.engines]
+    else:
+        outcomes = [engine.shortcut(outages.sets, trials, outages.plain) for engine in job.engines]
+    # Runs lie trial by trial, and within a trial policy by policy.
+    left = np.flatnonzero(~np.column_stack([found.done for found in outcomes]))
+    for run in left.tolist():
+        index, policy = divmod(run, n_policies)
+        engine = job.engines[policy]
+        try:
+            outcomes[policy][index] = engine.run(outages[index], task.start + index)
+        except Exception as error:  # a user's plug-in can raise anything
+            log.add_failure(run, error)
+            continue
+        log.add_notes(run, engine.notes)
+        if job.records_events:
+            log.add_events(run, engine.steps, *engine.history())
+
+    sets, table = outages.sets, outcomes[0].table
+    if n_policies > 1:
+        sets = sets.take(np.repeat(np.arange(len(trials)), n_policies))
+        table = np.stack([found.table for found in outcomes], axis=2).reshape(-1, size)
     identity = (
-        np.full(len(runs), task.point),
-        np.repeat(trials, len(job.engines)),
+        np.full(size, task.point),
+        np.repeat(trials, n_policies),
         np.tile(job.policy_indices, len(trials)),
     )
     return {
-        "runs": columns_of("runs", [*identity, *_transposed(runs, len(TABLES["runs"]) - 3)]),
-        "outages": _table("outages", outages),
-        "steps": _table("steps", steps),
-        "events": columns_of("events", [np.concatenate(lines) + 1, np.concatenate(loadings)]),
-        "failures": columns_of("failures", [reasons]),
-        "notes": columns_of("notes", [notes]),
-    }
+        "runs": columns_of("runs", [*identity, *table, sets.sizes, *log.counts]),
+        "outages": columns_of("outages", [sets.element, sets.position + 1, sets.time_s]),
+    } | log.tables()
 
 
-def _outage_rows(outage: Outage, grid: Grid, time_s: float = 0.0) -> list[tuple[int, int, float]]:
-    rows = [(LINE, line + 1, time_s) for line in checked(outage.lines, grid.n_lines, "line")]
-    if len(outage.buses) or len(outage.generators):
-        buses = checked(outage.buses, grid.n_buses, "bus")
-        generators = checked(outage.generators, len(grid.generators.bus), "generator")
-        rows += [(BUS, bus + 1, time_s) for bus in buses]
-        rows += [(GENERATOR, generator + 1, time_s) for generator in generators]
-    for later_s, later in outage.later:
-        rows += _outage_rows(later, grid, later_s)
-    return rows
+class _Log:
+    """The rows that runs on the engine leave, in the order of the runs."""
 
+    def __init__(self, size: int) -> None:
+        self.counts = np.zeros((4, size), np.uint32)
+        self._n_steps, self._n_events, self._n_failures, self._n_notes = self.counts
+        self._steps: list[Step] = []
+        self._lines: list[Array] = [np.zeros(0, np.uint32)]
+        self._loadings: list[Array] = [np.zeros(0, np.float32)]
+        self._reasons: list[bytes] = []
+        self._notes: list[bytes] = []
 
-def _transposed(rows: list[Any], width: int) -> np.ndarray:
-    return np.fromiter(chain.from_iterable(rows), float, len(rows) * width).reshape(-1, width).T
+    def add_events(self, run: int, steps: list[Step], lines: Array, loading: Array) -> None:
+        self._n_steps[run], self._n_events[run] = len(steps), len(lines)
+        self._steps += steps
+        self._lines.append(lines)
+        self._loadings.append(loading)
 
+    def add_failure(self, run: int, error: Exception) -> None:
+        self._n_failures[run] = 1
+        self._reasons.append(describe_error(error).encode(errors="replace"))
 
-def _table(name: str, rows: list[Any]) -> Columns:
-    return columns_of(name, _transposed(rows, len(TABLES[name])))
+    def add_notes(self, run: int, notes: list[str]) -> None:
+        for text in notes[:_MAX_NOTES]:
+            self._n_notes[run] += 1
+            self._notes.append(text.encode(errors="replace"))
+
+    def tables(self) -> Chunk:
+        width, lines = len(Step._fields), np.concatenate(self._lines)
+        lines += 1
+        steps = np.fromiter(chain.from_iterable(self._steps), float, len(self._steps) * width)
+        return {
+            "steps": columns_of("steps", steps.reshape(-1, width).T),
+            "events": columns_of("events", [lines, np.concatenate(self._loadings)]),
+            "failures": columns_of("failures", [self._reasons]),
+            "notes": columns_of("notes", [self._notes]),
+        }

@@ -22,6 +22,7 @@ from simulator.study.source import ScenarioLike, Source
 Progress = Callable[[int, int], None]
 
 TRIAL_PERIOD_S = 1.0
+WORTH_A_HINT_S = 30.0
 WORTH_WORKERS_S = 5.0
 """Starting workers takes about a second, which a shorter study would not repay."""
 
@@ -78,6 +79,11 @@ def run_study(
 class _Runner:
     def __init__(self, study: Study, workers: int | None, scheduler: str | None) -> None:
         self.study, self.failed = study, 0
+        self.may_hint = any(
+            job.records_events
+            and all(e.has_shortcut and not e.policy.responds for e in job.engines)
+            for job in study.jobs
+        )
         self.schedule = Schedule(
             [
                 PointSchedule(job.trials, len(job.engines), scenario.precision)
@@ -104,6 +110,7 @@ class _Runner:
         while True:
             progress(*schedule.runs())
             self._consider_workers()
+            self._consider_hint()
             while len(flying) < self.executor.capacity() and (task := schedule.next_task()):
                 flying.append((task, self.executor.submit(task)))
             if not flying:
@@ -135,6 +142,15 @@ class _Runner:
             self.may_add_workers = False
             if (cores := cpu_count()) > 1:
                 self.executor = Processes(self._payload(), cores)
+
+    def _consider_hint(self) -> None:
+        if self.may_hint and self.schedule.seconds_spent >= TRIAL_PERIOD_S:
+            self.may_hint = False
+            if (left_s := self.schedule.seconds_left()) > WORTH_A_HINT_S:
+                notice(
+                    f"about {left_s:,.0f} s of work are left; with record: runs this study would "
+                    "be several times quicker, and any of its cascades could still be replayed"
+                )
 
     def close(self) -> None:
         self.executor.close()

@@ -13,7 +13,7 @@ from simulator.study.scenario import Precision
 CHUNK_S = 0.4
 """Long enough to hide the cost of a chunk, and short enough to be no loss in a crash."""
 
-MAX_CHUNK_RUNS = 5000
+MAX_CHUNK_RUNS = 1 << 15
 
 
 class PointSchedule:

@@ -20,6 +20,8 @@ from simulator.solvers.localized.workspace import Fixed, Flows, Injections, Scra
 
 
 class FastSolver(Solver):
+    has_bulk_twin = True
+
     def __init__(self, model: Model, start: State, pattern: Pattern | None = None) -> None:
         super().__init__(model, start)
         self._pattern = pattern = pattern or analyse(model.network)

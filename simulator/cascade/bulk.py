@@ -1,0 +1,158 @@
+"""Endings in bulk: one state and many sets of lines in, outcomes out.
+
+What the model allows is ended here. The callers in this package run the rest on the engine.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary, proxy
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints
+from simulator.cascade.events import HIDDEN, OUTAGE, OVERLOAD, POLICY, Outage, Outcome, checked
+from simulator.cascade.state import CascadeState, Rules
+from simulator.grid.model import Grid
+from simulator.model.stream_kernels import purpose
+from simulator.solvers.bulk import BUS, GENERATOR, LINE, BulkSolver, Onset, OutageSets, Protection
+from simulator.solvers.interface import Solver
+
+_KINDS = tuple(Outcome.__annotations__.values())
+_LOST = {OUTAGE: "outage", OVERLOAD: "overload", HIDDEN: "hidden", POLICY: "policy"}
+
+
+@dataclass(eq=False)
+class Outcomes:
+    """Of many cascades. Those that are not ``done`` have NaN for a number and 0 for a count."""
+
+    table: Floats
+    """A row for each field of Outcome."""
+    done: Bools
+
+    @classmethod
+    def pending(cls, size: int) -> "Outcomes":
+        blank = [np.nan if kind is float else 0.0 for kind in _KINDS]
+        return cls(np.repeat(np.array(blank)[:, None], size, axis=1), np.zeros(size, np.bool_))
+
+    def column(self, name: str) -> Floats:
+        return self.table[Outcome._fields.index(name)]
+
+    def __getitem__(self, index: int) -> Outcome:
+        values = self.table[:, index].tolist()
+        return Outcome._make(kind(value) for kind, value in zip(_KINDS, values, strict=True))
+
+    def __setitem__(self, index: int, outcome: Outcome) -> None:
+        self.table[:, index], self.done[index] = outcome, True
+
+
+def outage_rows(outage: Outage, grid: Grid, time_s: float = 0.0) -> list[tuple[int, int, float]]:
+    """Element, position and time of all that fails. It raises on a position that does not exist."""
+    rows = [(LINE, line, time_s) for line in checked(outage.lines, grid.n_lines, "line")]
+    if len(outage.buses) or len(outage.generators):
+        buses = checked(outage.buses, grid.n_buses, "bus")
+        generators = checked(outage.generators, len(grid.generators.bus), "generator")
+        rows += [(BUS, bus, time_s) for bus in buses]
+        rows += [(GENERATOR, generator, time_s) for generator in generators]
+    for later_s, later in outage.later:
+        rows += outage_rows(later, grid, later_s)
+    return rows
+
+
+def sets_of_rows(rows: Sequence[Sequence[tuple[int, int, float]]]) -> OutageSets:
+    element, position, time_s = np.array([row for own in rows for row in own]).reshape(-1, 3).T
+    start = np.cumsum([0, *map(len, rows)])
+    return OutageSets(start, element.astype(np.uint8), position.astype(np.int64), time_s)
+
+
+def sets_of_lines(sets: Sequence[Sequence[int]]) -> OutageSets:
+    lines = np.array([line for lines in sets for line in lines], np.int64)
+    return OutageSets.of(lines, np.cumsum([0, *map(len, sets)]))
+
+
+def outage_at(sets: OutageSets, index: int) -> Outage:
+    """A set whose rows are all at time 0."""
+    rows = slice(sets.start[index], sets.start[index + 1])
+    position, element = sets.position[rows], sets.element[rows]
+    if not element.any():
+        return Outage(position)
+    return Outage(
+        position[element == LINE], position[element == BUS], position[element == GENERATOR]
+    )
+
+
+class Shortcuts:
+    """The ways to an ending that are quicker than the engine, for one solver's model."""
+
+    def __init__(self, solver: Solver) -> None:
+        self._solver = proxy(solver)
+
+    @cached_property
+    def _lanes(self) -> BulkSolver | None:
+        from simulator.solvers.lanes.solver import lanes_if_quicker
+
+        return lanes_if_quicker(self._solver.model)
+
+    def apply(self, rules: Rules, state: CascadeState) -> bool:
+        """Whether there is any, for cascades under these rules from this state."""
+        instant = rules.relay.trip_range() is not None
+        return self._solver.has_bulk_twin and instant and not state.standby
+
+    def onset(self, state: CascadeState) -> Onset:
+        """The solver's present state."""
+        solver = self._solver
+        held = np.zeros(solver.model.network.n_lines, np.bool_)
+        held[list(state.held)] = True
+        return Onset(solver.state(), held, state.exposing, *solver.totals())
+
+    def endings(
+        self,
+        rules: Rules,
+        state: CascadeState,
+        onset: Onset,
+        sets: OutageSets,
+        trials: Ints,
+        cause: int,
+        stop_at_overload: bool = False,
+    ) -> Outcomes:
+        """The sets that a shortcut can end. They open for ``cause``: OUTAGE or POLICY."""
+        outcomes, trip_range = Outcomes.pending(len(sets)), rules.relay.trip_range()
+        if self._lanes is None or trip_range is None:
+            return outcomes
+        purposes = purpose(f"{rules.stream}relay"), purpose(f"{rules.stream}hidden")
+        protection = Protection(
+            *trip_range,
+            rules.hidden_failure,
+            rules.seed,
+            *purposes,
+            cause == OUTAGE,
+            stop_at_overload,
+        )
+        found = self._lanes.endings(onset, sets, trials, protection)
+        served, (opened, rounds, tripped, islands) = onset.served_mw * found.served, found.counts.T
+        columns = {
+            "yield_": served / state.demand_mw,
+            "lost_mw": state.demand_mw - served,
+            "rounds": state.round + rounds,
+            "failed_lines": state.failed_lines + tripped + opened * (cause == OUTAGE),
+            "switched_lines": state.switched_lines + opened * (cause == POLICY),
+            "islands": islands,
+            "duration_s": state.time_s,
+            **{f"lost_{name}_mw": state.lost_mw[blamed] for blamed, name in _LOST.items()},
+        }
+        for blamed, lost_mw in zip((cause, OVERLOAD, HIDDEN), found.lost_mw.T, strict=True):
+            columns[f"lost_{_LOST[blamed]}_mw"] += lost_mw
+        for name, values in columns.items():
+            np.copyto(outcomes.column(name), values, where=found.done)
+        outcomes.done = found.done
+        return outcomes
+
+
+_shortcuts: WeakKeyDictionary[Solver, Shortcuts] = WeakKeyDictionary()
+
+
+def shortcuts_for(solver: Solver) -> Shortcuts:
+    """Engines that share a solver share these too."""
+    if solver not in _shortcuts:
+        _shortcuts[solver] = Shortcuts(solver)
+    return _shortcuts[solver]

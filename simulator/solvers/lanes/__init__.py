@@ -1,0 +1,1 @@
+"""Eight cascades side by side, through one elimination on a shared pattern."""
