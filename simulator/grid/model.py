@@ -75,7 +75,10 @@ class Grid:
     net_injections: bool = False
     """Whether supply and demand are netted at each bus once the dispatch is known."""
     ac: dict[str, Array] | None = None
-    """MATPOWER's ``bus``, ``gen`` and ``branch`` matrices, row for row, if the source has them."""
+    """MATPOWER's ``bus``, ``gen`` and ``branch`` matrices, row for row, if the source has them.
+
+    Perhaps also ``branch_shunt``, of shape (lines, 4), with the G and B in per unit to add to Yff
+    and to Ytt; and ``reactance``, where that of the AC model is not ``lines.reactance_pu``."""
     notices: tuple[str, ...] = ()
     ac_lacks: tuple[str, ...] = ()
     """Why an AC power flow of this grid would be wrong: data that the source does not have, and
