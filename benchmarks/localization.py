@@ -1,5 +1,8 @@
 """What localization gains, before and after refinement, measured by turning it off."""
 
+import math
+from unittest.mock import patch
+
 from benchmarks.cascades import QUIET
 from benchmarks.common import HEAVY, pairs, require_equal, show, study
 
@@ -12,6 +15,7 @@ WORKLOADS = {
 REFINED = {"kind": "refine", "clusters": 4}
 
 
+@patch("simulator.study.chunks.SCREEN_FROM", math.inf)  # the screen would skip the quiet trials
 def main(case: str = "case1888rte") -> None:
     rows = []
     for name, (capacity, relay, trials) in WORKLOADS.items():

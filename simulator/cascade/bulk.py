@@ -15,8 +15,19 @@ from simulator.cascade.events import HIDDEN, OUTAGE, OVERLOAD, POLICY, Outage, O
 from simulator.cascade.state import CascadeState, Rules
 from simulator.grid.model import Grid
 from simulator.model.stream_kernels import purpose
-from simulator.solvers.bulk import BUS, GENERATOR, LINE, BulkSolver, Onset, OutageSets, Protection
+from simulator.sensitivity.screening import QUIET, UNKNOWN
+from simulator.solvers.bulk import (
+    BUS,
+    GENERATOR,
+    LINE,
+    BulkSolver,
+    Endings,
+    Onset,
+    OutageSets,
+    Protection,
+)
 from simulator.solvers.interface import Solver
+from simulator.solvers.screened import ScreenedSolver
 
 _KINDS = tuple(Outcome.__annotations__.values())
 _LOST = {OUTAGE: "outage", OVERLOAD: "overload", HIDDEN: "hidden", POLICY: "policy"}
@@ -93,10 +104,19 @@ class Shortcuts:
 
         return lanes_if_quicker(self._solver.model)
 
+    @cached_property
+    def screen(self) -> ScreenedSolver:
+        return ScreenedSolver(self._solver)
+
     def apply(self, rules: Rules, state: CascadeState) -> bool:
-        """Whether there is any, for cascades under these rules from this state."""
+        """Whether lanes can end whole cascades under these rules from this state."""
         instant = rules.relay.trip_range() is not None
         return self._solver.has_bulk_twin and instant and not state.standby
+
+    def can_screen(self, rules: Rules, state: CascadeState) -> bool:
+        """Whether no overload means no cascade."""
+        calm = rules.relay.needs_overload and not rules.hidden_failure
+        return self._solver.has_bulk_twin and calm and not state.standby
 
     def onset(self, state: CascadeState) -> Onset:
         """The solver's present state."""
@@ -113,22 +133,60 @@ class Shortcuts:
         sets: OutageSets,
         trials: Ints,
         cause: int,
-        stop_at_overload: bool = False,
     ) -> Outcomes:
-        """The sets that a shortcut can end. They open for ``cause``: OUTAGE or POLICY."""
-        outcomes, trip_range = Outcomes.pending(len(sets)), rules.relay.trip_range()
-        if self._lanes is None or trip_range is None:
-            return outcomes
+        """The sets that the lanes can end. They open for ``cause``: OUTAGE or POLICY."""
+        found = self._on_lanes(rules, onset, sets, trials, cause == OUTAGE, False)
+        return self._outcomes(state, onset, found, cause)
+
+    def outages(
+        self,
+        rules: Rules,
+        state: CascadeState,
+        onset: Onset,
+        sets: OutageSets,
+        trials: Ints,
+        wanted: Bools,
+        screened: bool,
+        quiet_only: bool,
+    ) -> Outcomes:
+        """Those of the ``wanted`` outages that can be ended from the solver's starting state.
+
+        With ``quiet_only``, none in which a line is ever overloaded.
+        """
+        found = Endings.none(len(sets))
+        if screened:
+            found, verdict = self.screen.endings(sets)
+            found.done[:] &= wanted
+            wanted = wanted & (verdict == UNKNOWN if quiet_only else verdict != QUIET)
+        if len(chosen := np.flatnonzero(wanted)):
+            some = sets if len(chosen) == len(sets) else sets.take(chosen)
+            ended = self._on_lanes(rules, onset, some, trials[chosen], True, quiet_only)
+            for whole, part in zip(found, ended, strict=True):
+                whole[chosen] = part
+        return self._outcomes(state, onset, found, OUTAGE)
+
+    def _on_lanes(
+        self,
+        rules: Rules,
+        onset: Onset,
+        sets: OutageSets,
+        trials: Ints,
+        sets_expose: bool,
+        quiet_only: bool,
+    ) -> Endings:
+        if self._lanes is None:
+            return Endings.none(len(sets))
+        # Up to the first overload, a relay that keeps time is as good as an instant one.
+        trip_range = rules.relay.trip_range() or (1.0, 1.0)
         purposes = purpose(f"{rules.stream}relay"), purpose(f"{rules.stream}hidden")
         protection = Protection(
-            *trip_range,
-            rules.hidden_failure,
-            rules.seed,
-            *purposes,
-            cause == OUTAGE,
-            stop_at_overload,
+            *trip_range, rules.hidden_failure, rules.seed, *purposes, sets_expose, quiet_only
         )
-        found = self._lanes.endings(onset, sets, trials, protection)
+        return self._lanes.endings(onset, sets, trials, protection)
+
+    @staticmethod
+    def _outcomes(state: CascadeState, onset: Onset, found: Endings, cause: int) -> Outcomes:
+        outcomes = Outcomes.pending(len(found.done))
         served, (opened, rounds, tripped, islands) = onset.served_mw * found.served, found.counts.T
         columns = {
             "yield_": served / state.demand_mw,

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.cascade.bulk import Outcomes, outage_at, shortcuts_for
-from simulator.cascade.events import OUTAGE, Outage, Outcome, Step
+from simulator.cascade.events import Outage, Outcome, Step
 from simulator.cascade.policy import Policy
 from simulator.cascade.rounds import Cascade
 from simulator.cascade.settings import CascadeSettings
@@ -131,24 +131,41 @@ class Engine:
         possible = self.uncertainty is None and self.policy.needs_overload
         return possible and shortcuts_for(self.solver).apply(self.rules, self.start.state)
 
-    def shortcut(self, sets: OutageSets, trials: Ints, plain: Bools | None = None) -> Outcomes:
-        """The endings that can be had without :meth:`run`, of the sets that are ``plain``."""
-        if not self.has_shortcut:
+    @property
+    def can_screen(self) -> bool:
+        """Whether an outage that overloads nothing ends there."""
+        possible = self.uncertainty is None and self.policy.needs_overload
+        return possible and shortcuts_for(self.solver).can_screen(self.rules, self.start.state)
+
+    def shortcut(
+        self,
+        sets: OutageSets,
+        trials: Ints,
+        wanted: Bools | None = None,
+        screened: bool = False,
+        quiet_only: bool = False,
+    ) -> Outcomes:
+        """The endings that can be had without :meth:`run`, of the sets that are ``wanted``.
+
+        ``screened`` repays its cost from about eight sets a line. It may change last digits, so
+        a study decides it once. ``quiet_only`` leaves out every set that overloads a line.
+        """
+        screened = screened and self.can_screen
+        if not (screened or (self.has_shortcut and not quiet_only)):
             return Outcomes.pending(len(sets))
         shortcuts, state = shortcuts_for(self.solver), self.start.state
         if self._onset is None:
             self.solver.reset()
             self._onset = shortcuts.onset(state), len(self.solver.overloaded) > 0
         onset, overloaded_before = self._onset
-        chosen = None if plain is None or plain.all() else np.flatnonzero(plain)
-        given = (sets, trials) if chosen is None else (sets.take(chosen), trials[chosen])
-        found = shortcuts.endings(self.rules, state, onset, *given, OUTAGE, self._responds)
-        found.column("overloaded_before")[found.done] = overloaded_before
-        if chosen is None:
-            return found
-        outcomes = Outcomes.pending(len(sets))
-        outcomes.table[:, chosen], outcomes.done[chosen] = found.table, found.done
-        return outcomes
+        wanted = np.ones(len(sets), np.bool_) if wanted is None else wanted
+        quiet_only = quiet_only or self._responds or not self.has_shortcut
+        found = shortcuts.outages(
+            self.rules, state, onset, sets, trials, wanted, screened, quiet_only
+        )
+        if overloaded_before:
+            found.column("overloaded_before")[found.done] = 1
+        return found
 
     def run_many(self, sets: OutageSets, trials: Ints) -> Outcomes:
         """How each set's cascade ends, by whatever way is quickest. Every row is at time 0."""

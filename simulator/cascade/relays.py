@@ -39,6 +39,12 @@ class Relay(Options):
         """The loadings of a ``Protection`` that trips as this does; None if there is none."""
         return None
 
+    @property
+    def needs_overload(self) -> bool:
+        """Whether it trips nothing while no line is overloaded, so that outages can be screened."""
+        trip_range = self.trip_range()
+        return type(self).decide is InverseTime.decide or (trip_range or (0,))[0] >= 1
+
 
 class Instant(Relay):
     """Every overloaded line fails in the next round. No time passes."""

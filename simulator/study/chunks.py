@@ -8,13 +8,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Array, Bools, Ints
+from simulator.arrays import Array, Bools, Floats, Ints
 from simulator.cascade.bulk import Outcomes, outage_at, outage_rows, sets_of_rows
-from simulator.cascade.events import Outage, Step
+from simulator.cascade.engine import Engine
+from simulator.cascade.events import OUTAGE, Outage, Outcome, Step
 from simulator.errors import describe_error
+from simulator.model.capacity import loading
+from simulator.model.system import System
 from simulator.results.layout import Chunk, columns_of
-from simulator.solvers.bulk import OutageSets
+from simulator.solvers.bulk import LINE, OutageSets
 from simulator.study.prepare import Job
+
+SCREEN_FROM = 8
+"""Trials for each line. Setting the screen up costs about one solve for each line."""
 
 _MAX_NOTES = 100
 
@@ -58,13 +64,10 @@ def run_chunk(job: Job, task: Task) -> Chunk:
     trials, n_policies = np.arange(task.start, task.stop), len(job.engines)
     outages, size = _Outages(job, trials), len(trials) * n_policies
     log = _Log(size)
-    if job.records_events:
-        outcomes = [Outcomes.pending(len(trials)) for _ in job.engines]
-    else:
-        outcomes = [engine.shortcut(outages.sets, trials, outages.plain) for engine in job.engines]
+    outcomes = [_shortcut(job, engine, outages, trials) for engine in job.engines]
     # Runs lie trial by trial, and within a trial policy by policy.
-    left = np.flatnonzero(~np.column_stack([found.done for found in outcomes]))
-    for run in left.tolist():
+    ended = np.column_stack([found.done for found in outcomes]).ravel()
+    for run in np.flatnonzero(~ended).tolist():
         index, policy = divmod(run, n_policies)
         engine = job.engines[policy]
         try:
@@ -80,6 +83,10 @@ def run_chunk(job: Job, task: Task) -> Chunk:
     if n_policies > 1:
         sets = sets.take(np.repeat(np.arange(len(trials)), n_policies))
         table = np.stack([found.table for found in outcomes], axis=2).reshape(-1, size)
+    tables = log.tables()
+    if job.records_events and ended.any():
+        lost_mw = table[Outcome._fields.index("lost_outage_mw")]
+        log.add_quiet(tables, ended, sets, _loading(job.engines[0].solver.model.system), lost_mw)
     identity = (
         np.full(size, task.point),
         np.repeat(trials, n_policies),
@@ -88,7 +95,24 @@ def run_chunk(job: Job, task: Task) -> Chunk:
     return {
         "runs": columns_of("runs", [*identity, *table, sets.sizes, *log.counts]),
         "outages": columns_of("outages", [sets.element, sets.position + 1, sets.time_s]),
-    } | log.tables()
+    } | tables
+
+
+def _shortcut(job: Job, engine: Engine, outages: _Outages, trials: Ints) -> Outcomes:
+    """With events recorded, only the outages of lines after which nothing happens."""
+    sets, wanted = outages.sets, outages.plain
+    if job.records_events:
+        equipment = np.cumsum(np.r_[0, sets.element != LINE])[sets.start]
+        wanted = wanted & (np.diff(equipment) == 0)
+    screened = job.trials >= SCREEN_FROM * engine.solver.model.network.n_lines
+    screened &= not (job.records_events and engine.start.steps)
+    return engine.shortcut(sets, trials, wanted, screened, job.records_events)
+
+
+def _loading(system: System) -> Floats:
+    """Each line's in the base case; NaN for one that is not in service."""
+    base = loading(system.point.flow_mw, system.capacity_mw)
+    return np.where(system.grid.network.closed, base, np.nan)
 
 
 class _Log:
@@ -117,6 +141,25 @@ class _Log:
         for text in notes[:_MAX_NOTES]:
             self._n_notes[run] += 1
             self._notes.append(text.encode(errors="replace"))
+
+    def add_quiet(
+        self, tables: Chunk, quiet: Bools, sets: OutageSets, base: Floats, lost_mw: Floats
+    ) -> None:
+        """Put among ``tables`` the one step of each run that was screened, and solved no bus."""
+        own = sets.take(np.flatnonzero(quiet))
+        opens = ~np.isnan(base[own.position])
+        counts, lines = np.diff(np.cumsum(np.r_[0, opens])[own.start]), own.position[opens]
+        self._n_steps[quiet], self._n_events[quiet] = 1, counts
+        added = {
+            "steps": (self._n_steps, Step(0.0, 0, OUTAGE, counts, 0, lost_mw[quiet])),  # type: ignore[arg-type]
+            "events": (self._n_events, (lines + 1, base[lines])),
+        }
+        for name, (n_rows, columns) in added.items():
+            is_quiet = np.repeat(quiet, n_rows)
+            others = np.flatnonzero(~is_quiet)
+            for (column, logged), values in zip(tables[name].items(), columns, strict=True):
+                tables[name][column] = merged = np.empty(len(is_quiet), logged.dtype)
+                merged[is_quiet], merged[others] = values, logged
 
     def tables(self) -> Chunk:
         width, lines = len(Step._fields), np.concatenate(self._lines)
