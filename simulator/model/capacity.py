@@ -1,15 +1,17 @@
 """Capacity rules: how much each line may carry."""
 
 from abc import abstractmethod
-from typing import Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from simulator.arrays import Floats
-from simulator.errors import notice, some
+from simulator.errors import InputError, notice, some, under
 from simulator.flow.links import NEGLIGIBLE_MW
 from simulator.grid.model import Grid
+from simulator.grid.names import find_line
 from simulator.plugins import Family, Options
 
 ROUNDING = 1e-6
@@ -21,14 +23,50 @@ _NEXT_TO_NONE = 1e-3
 
 class Capacity(Options):
     min_mw: float = Field(default=0.0, ge=0, description="A floor under every line's capacity.")
+    upgrade: dict[str, Annotated[float, Field(gt=0)]] | None = Field(
+        default=None,
+        description="Factors on capacities by line, such as `{54: 1.3, 8-9: 2}`, applied last.",
+    )
+
+    needs_outages: ClassVar[bool] = False
+    """Whether the rule is given each line's largest flow over the base case and all single
+    outages, in place of its base flow."""
+
+    @field_validator("upgrade", mode="before")
+    @classmethod
+    def _by_name(cls, value: Any) -> Any:
+        if value is None:
+            return None
+        if not isinstance(value, Mapping) or any(isinstance(v, bool) for v in value.values()):
+            raise ValueError("expected lines with factors, such as {54: 1.3, 30-38: 2}")
+        named = {str(line).strip(): factor for line, factor in value.items()}
+        if len(named) < len(value):
+            raise ValueError("expected each line once")
+        return named or None
 
     @abstractmethod
     def capacity_mw(self, grid: Grid, base_flow_mw: Floats) -> Floats:
         """Each line's capacity by the rule alone; infinite where it is unlimited."""
 
-    def apply(self, grid: Grid, base_flow_mw: Floats) -> Floats:
-        """The rule, and then the options that all rules share."""
-        capacity = np.maximum(np.array(self.capacity_mw(grid, base_flow_mw), float), self.min_mw)
+    def apply(self, grid: Grid, base_flow_mw: Floats, largest_mw: Floats | None = None) -> Floats:
+        """The rule, and then the options that all rules share.
+
+        ``largest_mw`` is for a rule that :attr:`needs_outages`.
+        """
+        factors, flow_mw = self.upgrades(grid), base_flow_mw
+        if self.needs_outages:
+            if largest_mw is None:
+                raise InputError(
+                    "this rule needs the flows after outages, which are not solved here; "
+                    "use rating or safety_factor"
+                )
+            flow_mw = largest_mw
+        capacity = np.maximum(np.array(self.capacity_mw(grid, flow_mw), float), self.min_mw)
+        for line, factor in factors.items():
+            if not 0 < capacity[line] < np.inf:
+                has = "an unlimited capacity" if capacity[line] else "a capacity of 0"
+                notice(f"line {grid.line_label(line)} has {has}, so its upgrade changes nothing")
+            capacity[line] *= factor
         closed = grid.network.closed
         least = _NEXT_TO_NONE * np.abs(base_flow_mw[closed]).sum() / max(closed.sum(), 1)
         weak = np.flatnonzero(closed & (capacity < least))
@@ -40,6 +78,16 @@ class Capacity(Options):
                 "capacity's min_mw"
             )
         return capacity
+
+    def upgrades(self, grid: Grid) -> dict[int, float]:
+        """The factors of ``upgrade``, by position."""
+        factors: dict[int, float] = {}
+        for name, factor in (self.upgrade or {}).items():
+            with under("upgrade", name):
+                if (line := find_line(grid, name)) in factors:
+                    raise InputError(f"line {grid.line_label(line)} is named twice; keep one")
+            factors[line] = factor
+        return factors
 
 
 class Rating(Capacity):
@@ -82,6 +130,28 @@ class Uniform(Capacity):
         return np.full(grid.n_lines, self.alpha * np.abs(base_flow_mw).max(initial=0.0))
 
 
+class NMinus1(Capacity):
+    """Enough for each line's largest flow after any one line outage, so that none cascades."""
+
+    alpha: float = Field(
+        default=1.05,
+        ge=1,
+        description="Capacity over the line's largest flow, with or without an outage.",
+    )
+    at_least: Literal["a", "b", "c", "none"] = Field(
+        default="a", description="No less than this rating, where the line has one; or `none`."
+    )
+
+    needs_outages = True
+
+    def capacity_mw(self, grid: Grid, base_flow_mw: Floats) -> Floats:
+        needed = self.alpha * np.abs(base_flow_mw)
+        if self.at_least == "none":
+            return needed
+        rating = grid.lines.rating_mw[:, "abc".index(self.at_least)]
+        return np.maximum(needed, np.where(np.isfinite(rating), rating, 0.0))
+
+
 CAPACITIES: Family[Capacity] = Family(
     "capacity rule",
     "capacities",
@@ -90,6 +160,7 @@ CAPACITIES: Family[Capacity] = Family(
         "rating": f"{__name__}:Rating",
         "safety_factor": f"{__name__}:SafetyFactor",
         "uniform": f"{__name__}:Uniform",
+        "n_minus_1": f"{__name__}:NMinus1",
     },
 )
 

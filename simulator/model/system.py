@@ -51,7 +51,10 @@ def require_separate_generators(grid: Grid) -> None:
 
 
 def build_system(grid: Grid, dispatch: Any = "file", capacity: Any = "rating") -> System:
-    """Dispatch the grid and fix its capacities by a rule, given as in a scenario."""
+    """Dispatch the grid and fix its capacities by a rule, given as in a scenario.
+
+    A rule that needs the flows after outages takes ``cascade.sizing.sized_system``.
+    """
     with under("capacity"):
         rule = CAPACITIES.build(capacity)
     with under("dispatch"):
@@ -59,5 +62,8 @@ def build_system(grid: Grid, dispatch: Any = "file", capacity: Any = "rating") -
     return with_capacity(grid, point, rule)
 
 
-def with_capacity(grid: Grid, point: OperatingPoint, rule: Capacity) -> System:
-    return System(grid, point, rule.apply(grid, point.flow_mw))
+def with_capacity(
+    grid: Grid, point: OperatingPoint, rule: Capacity, largest_mw: Floats | None = None
+) -> System:
+    with under("capacity"):
+        return System(grid, point, rule.apply(grid, point.flow_mw, largest_mw))

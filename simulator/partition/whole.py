@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from simulator.cascade.sizing import sized_system
 from simulator.errors import InputError, suggest, under
 from simulator.flow.dispatch_rules import DISPATCHES
 from simulator.grid.model import Grid
 from simulator.grid.topology import bridge_block_sizes
 from simulator.model.capacity import CAPACITIES, ROUNDING
-from simulator.model.system import build_system
 from simulator.partition.clustering import modularity
 from simulator.partition.refinement import (
     DcFlows,
@@ -86,7 +86,7 @@ def partition_grid(
             rule = CAPACITIES.build(capacity)
         flows = AcFlows(grid, dispatch, rule)
     else:
-        system = build_system(grid, dispatch, capacity)
+        system = sized_system(grid, dispatch, capacity)
         flows = DcFlows(grid.network, system.point.flow_mw, system.capacity_mw)
     before = flows.loading()
     splits, stopped = refine(flows, settings)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.policy import Policy
+from simulator.cascade.sizing import flow_settings, n_minus_1_flows
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError, under
 from simulator.flow.dispatch import operating_point
@@ -109,9 +110,23 @@ class Builder:
                 grid,
                 DISPATCHES.describe(settings.dispatch),
             )
-        rule = CAPACITIES.describe(settings.capacity)
-        system = self._once(lambda: with_capacity(grid, point, settings.capacity), point, rule)
+        rule = settings.capacity
+        model = flow_settings(scenario.cascade).describe() if rule.needs_outages else None
+        largest_mw = None
+        if rule.needs_outages:
+            with under("grid", "capacity"):
+                rule.upgrades(grid)  # a wrong name is refused before the long work
+            with under("cascade"):
+                largest_mw = self._once(
+                    lambda: n_minus_1_flows(grid, point, scenario.cascade), "largest", point, model
+                )
         with under("grid"):
+            system = self._once(
+                lambda: with_capacity(grid, point, rule, largest_mw),
+                point,
+                CAPACITIES.describe(rule),
+                model,
+            )
             system.require_secure(scenario.cascade.relay.tolerance)
         return system
 

@@ -10,9 +10,9 @@ from simulator.arrays import Floats
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.events import Event, Outage, list_events
 from simulator.cascade.settings import CascadeSettings
+from simulator.cascade.sizing import sized_system
 from simulator.errors import InputError, under
 from simulator.grid.model import Grid
-from simulator.model.system import build_system
 from simulator.outages.listed import named_outage
 from simulator.policies import POLICIES
 from simulator.readers.load import load_grid
@@ -59,7 +59,7 @@ def simulate(
         raise InputError(f"expected a whole number of 0 or more, got {seed!r}", ("seed",))
     with under("outage"):
         first: Outage = named_outage(grid, outage)
-    system = build_system(grid, dispatch, capacity)
+    system = sized_system(grid, dispatch, capacity, settings)
     system.require_secure(settings.relay.tolerance)
     solver = build_solver(system, settings)
     with under("policy"):

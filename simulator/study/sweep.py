@@ -105,7 +105,7 @@ def label(value: Any) -> Any:
     if isinstance(value, dict):
         kind = "".join(str(item) for key, item in value.items() if fold(key) == "kind")
         rest = " ".join(f"{k}={label(item)}" for k, item in value.items() if fold(k) != "kind")
-        return f"{kind}({rest})" if kind and rest else kind or rest
+        return f"{kind}({rest})" if kind and rest else kind or rest or "none"
     if value is None or isinstance(value, bool):
         return "null" if value is None else str(value).lower()
     return value
