@@ -17,7 +17,7 @@ from simulator.arrays import Array, Ints
 from simulator.elimination.pattern import analyse
 from simulator.grid.model import Grid
 from simulator.model.system import System, build_system
-from simulator.results.reader import Store
+from simulator.results.store import Store
 
 ROOT = Path(__file__).parent.parent
 HEAVY = {"kind": "safety_factor", "alpha": 1.2}

@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import math
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -79,6 +80,10 @@ def some(items: Sequence[object], most: int = 5) -> str:
     """The first few items, and how many are left out."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def many(count: int) -> str:
+    return f"{count:,}" if count < 10**24 else f"about 10^{int(math.log10(count))}"
 
 
 def plural(count: int, noun: str) -> str:

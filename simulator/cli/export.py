@@ -33,7 +33,8 @@ def command(
     """Write results as CSV, or the influence graph as GraphML."""
     from simulator.cli.summary import tell_state
     from simulator.results.csv_writer import write_csv
-    from simulator.results.reader import Results, Store
+    from simulator.results.reader import Results
+    from simulator.results.store import Store
 
     store = Store(results)
     if output is not None:

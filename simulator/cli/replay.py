@@ -27,7 +27,7 @@ def command(
     from simulator.cascade.events import Cause, list_events
     from simulator.errors import InputError
     from simulator.results.export import runs_table
-    from simulator.results.reader import Store, describe_point
+    from simulator.results.store import Store, describe_point
 
     store = Store(results)
     point, policy = store.select(point, policy)

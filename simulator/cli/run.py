@@ -33,7 +33,7 @@ def command(
 ) -> None:
     """Run a scenario, write its results and print their summary."""
     from simulator.cli.summary import print_overview
-    from simulator.results.reader import Store
+    from simulator.results.store import Store
     from simulator.study.run import run_study
 
     started = time.perf_counter()

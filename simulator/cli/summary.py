@@ -2,6 +2,7 @@
 
 import math
 from enum import StrEnum
+from itertools import groupby, islice
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -10,7 +11,11 @@ from simulator.cli.options import Format, FormatOption, LossShareOption, Results
 from simulator.cli.output import say, show, tell
 
 if TYPE_CHECKING:
-    from simulator.results.reader import Store
+    from simulator.results.store import Store
+
+
+_MAX_COMPARED = 12
+"""Beyond this many sweep points, their differences are printed only on request."""
 
 
 class Table(StrEnum):
@@ -18,6 +23,12 @@ class Table(StrEnum):
     exceedance = "exceedance"
     lines = "lines"
     causes = "causes"
+    differences = "differences"
+    orders = "orders"
+    sizes = "sizes"
+    triggers = "triggers"
+    carriers = "carriers"
+    combinations = "combinations"
 
 
 def command(
@@ -26,9 +37,13 @@ def command(
     table: Annotated[Table, typer.Option(help="Which analysis.")] = Table.policies,
     loss_share: LossShareOption = 0.1,
     risk_level: Annotated[float, typer.Option(help="The level of the value at risk.")] = 0.95,
+    top: Annotated[
+        int | None, typer.Option(min=1, help="Only this many rows for each point and policy.")
+    ] = None,
 ) -> None:
     """Yield, risk and the paired comparison of policies."""
-    from simulator.results.reader import Results, Store
+    from simulator.results.reader import Results
+    from simulator.results.store import Store
 
     store = Store(results)
     if table == Table.policies and format == Format.table:
@@ -40,10 +55,19 @@ def command(
         Table.exceedance: opened.exceedance,
         Table.lines: lambda: opened.lines(loss_share),
         Table.causes: opened.causes,
-    }[table]()
+        Table.differences: lambda: opened.differences(loss_share),
+    }.get(table, lambda: opened.risk(table.value, loss_share))()
+    if top is not None:
+        keys = [*store.header.points[0].sweep, "policy"]
+        own = groupby(rows, lambda row: [row[key] for key in keys])
+        rows = [row for _, group in own for row in islice(group, top)]
     show(rows, format)
     if not rows and store.groups:
-        tell("notice: no cascade lost enough demand to appear in this table")
+        paired = table == Table.differences
+        reason = (
+            "no two sweep points ran the same trials" if paired else "no cascade lost enough demand"
+        )
+        tell(f"notice: {reason} to appear in this table")
     tell_state(store)
 
 
@@ -54,10 +78,10 @@ def tell_state(store: "Store") -> int:
     for text in caveats(store):
         tell(f"notice: {text}")
     if not store.complete:
-        done = sum(len(group.yields) for group in store.groups)
+        done = sum(group.runs for group in store.groups)
         total = sum(point.trials * len(point.policies) for point in store.header.points)
         tell(f"notice: unfinished, {done:,} of {total:,} cascades; complete it with run --resume")
-    failed = sum(int((~group.ok).sum()) for group in store.groups)
+    failed = sum(group.failed for group in store.groups)
     for reason in store.failures() if failed else ():
         tell(f"failed runs, left out of the statistics: {reason}")
     return failed
@@ -67,7 +91,8 @@ def print_overview(store: "Store", loss_share: float = 0.1, risk_level: float = 
     """The summary as narrow tables. Returns the number of failed runs."""
     from simulator.results.reader import Results
 
-    rows = Results(store).summary(loss_share, risk_level)
+    results = Results(store)
+    rows = results.summary(loss_share, risk_level)
     keys = [*store.header.points[0].sweep, "policy"]
 
     def table(title: str, chosen: list[dict[str, Any]], columns: dict[str, Any]) -> None:
@@ -85,34 +110,58 @@ def print_overview(store: "Store", loss_share: float = 0.1, risk_level: float = 
     }
     sampled = not all(math.isnan(row["ci_low"]) for row in rows)
     controlled = not all(math.isnan(row["no_outage_yield"]) for row in rows)
-    table(
-        "Yield: demand served at the end over demand at the start",
-        rows,
-        {"trials": _cell("trials", ","), **counts, "mean yield": _cell("mean_yield", ".4f")}
-        | ({"95% interval": _interval("ci", ".4f")} if sampled else {})
-        | ({"with no outage": _cell("no_outage_yield", ".4f")} if controlled else {})
-        | {"worst": _cell("min_yield", ".4f"), "5%": _cell("q05", ".4f")}
-        | {"median": _cell("median", ".4f"), "95%": _cell("q95", ".4f")},
-    )
-    table(
-        "\nLoss, and lines in a mean cascade",
-        rows,
-        {
-            "mean MW": _cell("mean_lost_mw", ",.1f"),
-            f"P(loss > {100 * loss_share:g}%)": _cell("p_large_loss", ".4f"),
-            f"VaR {100 * risk_level:g}% MW": _cell("var_mw", ",.1f"),
-            "CVaR MW": _cell("cvar_mw", ",.1f"),
-            "failed": _cell("failed_lines", ".1f"),
-            "switched": _cell("switched_lines", ".1f"),
-        },
-    )
+    large = f"P(loss > {100 * loss_share:g}%)"
+    if any(point.beyond is not None for point in store.header.points):
+        table(
+            "Risk: the mean loss, and the chance of a large one",
+            rows,
+            {"trials": _cell("trials", ","), **counts, "risk MW": _cell("mean_lost_mw", "#.5g")}
+            | {"95% interval": _between("lost_low_mw", "lost_high_mw", "#.5g")}
+            | {large: _cell("p_large_loss", ".3e"), "95% interval ": _interval("p_large", ".3e")}
+            | {"worst yield": _cell("min_yield", ".4f")},
+        )
+        gain_form = "+.2e"
+    else:
+        gain_form = "+.4f"
+        table(
+            "Yield: demand served at the end over demand at the start",
+            rows,
+            {"trials": _cell("trials", ","), **counts, "mean yield": _cell("mean_yield", ".4f")}
+            | ({"95% interval": _interval("ci", ".4f")} if sampled else {})
+            | ({"with no outage": _cell("no_outage_yield", ".4f")} if controlled else {})
+            | {"worst": _cell("min_yield", ".4f"), "5%": _cell("q05", ".4f")}
+            | {"median": _cell("median", ".4f"), "95%": _cell("q95", ".4f")},
+        )
+        table(
+            "\nLoss, and lines in a mean cascade",
+            rows,
+            {
+                "mean MW": _cell("mean_lost_mw", ",.1f"),
+                large: _cell("p_large_loss", ".4f"),
+                f"VaR {100 * risk_level:g}% MW": _cell("var_mw", ",.1f"),
+                "CVaR MW": _cell("cvar_mw", ",.1f"),
+                "failed": _cell("failed_lines", ".1f"),
+                "switched": _cell("switched_lines", ".1f"),
+            },
+        )
     table(
         "\nYield gained over none, trial by trial",
         [row for row in rows if not math.isnan(row["gain"])],
-        {"mean gain": _cell("gain", "+.4f")}
-        | ({"95% interval": _interval("gain", "+.4f")} if sampled else {})
-        | {"helped": _cell("helped", ".1%"), "harmed": _cell("harmed", ".1%")},
+        {"mean gain": _cell("gain", gain_form)}
+        | ({"95% interval": _interval("gain", gain_form)} if sampled else {})
+        | {"helped": _share("helped"), "harmed": _share("harmed")},
     )
+    if len(store.header.points) <= _MAX_COMPARED:
+        differences = results.differences(loss_share)
+        for against in dict.fromkeys(row["against"] for row in differences):
+            table(
+                f"\nSaved against {against}, trial by trial",
+                [row for row in differences if row["against"] == against],
+                {"MW": _cell("saved_mw", "+.4g")}
+                | {"95% interval": _between("saved_low_mw", "saved_high_mw", "+.4g")}
+                | {large: _cell("p_large_removed", "+.3g")}
+                | {"95% interval ": _interval("removed", "+.3g")},
+            )
     return tell_state(store)
 
 
@@ -120,6 +169,15 @@ def _cell(name: str, form: str) -> Any:
     return lambda row: "-" if math.isnan(row[name]) else format(row[name], form)
 
 
+def _share(name: str) -> Any:
+    """Never 0.0% by rounding."""
+    return lambda row: _cell(name, ".1e" if 0 < row[name] < 5e-4 else ".1%")(row)
+
+
 def _interval(name: str, form: str) -> Any:
-    low, high = _cell(f"{name}_low", form), _cell(f"{name}_high", form)
+    return _between(f"{name}_low", f"{name}_high", form)
+
+
+def _between(low_name: str, high_name: str, form: str) -> Any:
+    low, high = _cell(low_name, form), _cell(high_name, form)
     return lambda row: "-" if low(row) == "-" else f"{low(row)} to {high(row)}"

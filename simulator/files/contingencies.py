@@ -1,14 +1,17 @@
 """Tables that name lines: contingency lists, and a value for each line."""
 
 import re
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from simulator.errors import InputError, notice, some
 from simulator.files.headings import Column, Layout
 from simulator.files.numbers import to_whole
 from simulator.files.tables import Table, read_table
-from simulator.files.units import SHARE, TIME, Units
+from simulator.files.units import SHARE, TIME
 
 _ELEMENTS = ("lines", "buses", "generators")
 _LAYOUT = Layout(
@@ -24,6 +27,24 @@ _LAYOUT = Layout(
 )
 _QUOTED = "\"[^\"]*\"|\u201c[^\u201d]*\u201d|(?<![^\\s,;-])'[^']*'"
 _ITEM = re.compile(rf"(?:{_QUOTED}|\s*[-\u2013#]\s*|[^\s,;])+")
+
+
+_HOURS_A_YEAR = 8760
+_PROBABILITIES = Layout(
+    {
+        "line": Column(("lines", "branch"), is_text=True),
+        "probability": Column((), SHARE),
+        "rate_per_year": Column(
+            ("outage_rate_per_year", "failure_rate_per_year", "outages_per_year")
+        ),
+        "duration_h": Column(
+            ("duration", "mean_duration", "repair_time", "mttr"),
+            {"h": Fraction(1)} | {unit: seconds / 3600 for unit, seconds in TIME.items()},
+        ),
+    },
+    [["line"], ["probability", "rate_per_year"]],
+    others_expected=True,
+)
 
 
 class Contingency(NamedTuple):
@@ -68,17 +89,33 @@ def read_contingencies(path: str | Path, encoding: str | None = None) -> list[Co
     return contingencies
 
 
-def read_line_values(
-    path: str | Path, column: str, encoding: str | None = None, units: Units = SHARE
+def read_probabilities(
+    path: str | Path, encoding: str | None = None
 ) -> list[tuple[str, str, float]]:
-    """The place, the line's name and the number in ``column``, for each row."""
-    columns = {"line": Column(("lines", "branch"), is_text=True), column: Column((), units)}
-    layout = Layout(columns, [["line"], [column]], others_expected=True)
-    table = read_table(path, layout, encoding)
+    """The place, the line's name and its probability of being out, for each row.
+
+    A line that fails at a rate and stays out for a mean duration is out for the share
+    ``rate * duration / (1 + rate * duration)`` of the time.
+    """
+    table = read_table(path, _PROBABILITIES, encoding)
     if not len(table):
         raise InputError(f"{table.source}: no rows under the header; add a line")
-    names, values = table.text("line", required=True), table.numbers(column).tolist()
-    return [(table.place(row), name, values[row]) for row, name in enumerate(names)]
+    names = table.text("line", required=True)
+    given, rate, hours = (
+        table.numbers(c, np.nan) for c in ("probability", "rate_per_year", "duration_h")
+    )
+    for row in range(len(table)):
+        by_rate = {"rate_per_year": rate[row], "duration_h": hours[row]}
+        if np.isnan(given[row]) == np.isnan(rate[row]):
+            fault = "is empty" if np.isnan(given[row]) else "stands beside a rate"
+            remedy = "give either it, or rate_per_year with duration_h"
+            raise table.error(row, "probability", f"{fault}; {remedy}")
+        for column, value in by_rate.items() if np.isnan(given[row]) else ():
+            if not value >= 0:
+                got = "nothing" if np.isnan(value) else f"{value:g}"
+                raise table.error(row, column, f"got {got}; give a number of 0 or more")
+    values = np.where(np.isnan(given), rate * hours / (_HOURS_A_YEAR + rate * hours), given)
+    return [(table.place(row), name, float(values[row])) for row, name in enumerate(names)]
 
 
 def _items(table: Table, column: str) -> list[list[str]]:

@@ -13,7 +13,7 @@ from simulator.cascade.events import Outage
 from simulator.errors import under
 from simulator.outages.base import Outages, Plan, Target
 
-_REHEARSAL = 2**62
+REHEARSAL = 2**62
 """The trial in which attackers try sets, so that they never see a recorded trial's draws."""
 
 TIE = 1e-9
@@ -58,7 +58,7 @@ class Rehearsal:
         """Each set is ascending. Yields have 12 decimals, so that rounding breaks no tie."""
         known = self._known
         if new := [lines for lines in dict.fromkeys(sets) if lines not in known]:
-            found = self._engine.run_many(sets_of_lines(new), np.full(len(new), _REHEARSAL))
+            found = self._engine.run_many(sets_of_lines(new), np.full(len(new), REHEARSAL))
             known.update(zip(new, found.column("yield_").round(12).tolist(), strict=True))
         return [known[lines] for lines in sets]
 

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 
-from simulator.arrays import Ints
+from simulator.arrays import Floats, Ints
 from simulator.cascade.bulk import outage_at
 from simulator.cascade.events import Outage
 from simulator.errors import InputError
 from simulator.flow.dispatch import running_generators
+from simulator.grid.model import Grid
 from simulator.model.system import System, require_separate_generators
 from simulator.plugins import Options
 from simulator.solvers.bulk import BUS, GENERATOR, LINE, OutageSets
@@ -45,6 +46,26 @@ class ArrayPlan(ABC):
         return outage_at(self.sets_at(np.array([trial])), 0)
 
 
+class WeightedPlan(ArrayPlan):
+    """Its first trials are enumerated, and the others are a sample of all that is left."""
+
+    @property
+    @abstractmethod
+    def enumerated(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def beyond(self) -> float:
+        """The probability of what is left."""
+
+    @abstractmethod
+    def weighted_sets_at(self, trials: Ints) -> tuple[OutageSets, Floats, Ints]:
+        """The sets, their stored weights and their strata (``model/strata.py``)."""
+
+    def sets_at(self, trials: Ints) -> OutageSets:
+        return self.weighted_sets_at(trials)[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Target:
     """What an outage kind may know about the grid that it strikes."""
@@ -58,6 +79,8 @@ class Target:
     """Relative paths start here."""
     cache: dict[Any, Any] = field(default_factory=dict)
     """Shared by the sweep points that differ only under ``outages``."""
+    shared: dict[Any, Any] = field(default_factory=dict)
+    """Shared by all the sweep points on this grid."""
 
     def pool(self, element: Element = "lines", k: int = 1) -> Ints:
         """The elements that can fail, of which there must be at least ``k``."""
@@ -88,6 +111,13 @@ class Outages(Options):
     def is_sample(self) -> bool:
         """Whether trials are independent draws, so that means over them have an interval."""
         return False
+
+    def check(self, grid: Grid) -> None:
+        """Refuse what cannot be run, before any time goes into a dispatch or capacities."""
+
+    def probabilities(self, plan: Plan) -> list[float]:
+        """If lines fail independently: each one's chance, or one for all."""
+        return []
 
     def distinct(self, plan: Plan) -> int:
         """How many trials pass before the plan repeats itself; 0 for a sample."""

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import comb, log10
+from math import comb
 
 import numpy as np
 from pydantic import Field
 
 from simulator.arrays import Ints
-from simulator.errors import InputError
+from simulator.errors import InputError, many
 from simulator.outages.base import ELEMENTS, ArrayPlan, Element, Outages, Plan, Target
 from simulator.solvers.bulk import OutageSets
 
@@ -26,10 +26,9 @@ class Exhaustive(Outages):
         pool = target.pool(self.element, self.k)
         count = comb(len(pool), self.k)
         if count > self.limit:
-            shown = f"{count:,}" if count < 10**24 else f"about 10^{int(log10(count))}"
             raise InputError(
-                f"all sets of {self.k} among {len(pool):,} {self.element} are {shown} cascades, "
-                f"over the limit of {self.limit:,}; lower k, sample with kind: random, "
+                f"all sets of {self.k} among {len(pool):,} {self.element} are {many(count)} "
+                f"cascades, over the limit of {self.limit:,}; lower k, sample with kind: random, "
                 "or raise limit",
                 ("k",),
             )

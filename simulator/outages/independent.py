@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import Field
 
-from simulator.arrays import Floats, Ints
-from simulator.errors import InputError, under
-from simulator.files.contingencies import read_line_values
+from simulator.arrays import Floats, Ints, sum_by
+from simulator.errors import InputError, many, under
+from simulator.files.contingencies import read_probabilities
+from simulator.grid.model import Grid
 from simulator.grid.names import find_line
 from simulator.model.stream_kernels import bernoulli_many, purpose
 from simulator.outages.base import ArrayPlan, Outages, Plan, Target
+from simulator.outages.rare import RareSets, count_sets
 from simulator.solvers.bulk import OutageSets
 
 _PURPOSE = purpose("independent outage")
@@ -23,12 +25,36 @@ class Independent(Outages):
         default=0.0, ge=0, le=1, description="For lines that are not in `file`."
     )
     file: str | None = Field(
-        default=None, description="A table with the columns `line`, `probability`."
+        default=None,
+        description="A table with `line`, and `probability` or `rate_per_year` with `duration_h`.",
     )
     encoding: str | None = Field(
         default=None, description="The file's code page, if it is not Unicode."
     )
-    trials: int = Field(default=1000, ge=1, le=10**12, description="How many sets to draw.")
+    trials: int = Field(
+        default=1000,
+        ge=1,
+        le=10**12,
+        description="How many sets to draw; with `exact`, larger ones.",
+    )
+    exact: int | None = Field(
+        default=None, ge=0, le=100, description="Evaluate every set of up to this many lines."
+    )
+    limit: int = Field(
+        default=10_000_000, ge=1, le=10**12, description="More such sets than this are refused."
+    )
+
+    def check(self, grid: Grid) -> None:
+        if self.file is None and 0 < self.probability < 1:
+            self._require_few(int(grid.network.closed.sum()))
+
+    def _require_few(self, n_lines: int) -> None:
+        if (count := sum(count_sets(n_lines, self.exact or 0))) > self.limit:
+            raise InputError(
+                f"all sets of up to {self.exact} among {n_lines:,} lines are {many(count)} "
+                f"cascades, over the limit of {self.limit:,}; lower exact, or raise limit",
+                ("exact",),
+            )
 
     def plan(self, target: Target) -> Plan:
         chance = np.full(target.system.grid.n_lines, self.probability)
@@ -38,13 +64,25 @@ class Independent(Outages):
         pool = target.pool()
         if not chance[pool].any():
             raise InputError("no line in service can fail; give a probability above 0, or a file")
-        return _Draws(self.trials, target.seed, pool, chance[pool])
+        if self.exact is None:
+            return _Draws(self.trials, target.seed, pool, chance[pool])
+        self._require_few(int(((chance[pool] > 0) & (chance[pool] < 1)).sum()))
+        # Sweep points share the first one's aim, so that they can be compared trial by trial.
+        key = "rare", self.exact, self.trials, target.seed, chance.tobytes()
+        if key not in target.shared:
+            given = pool, chance[pool], self.exact, self.trials, target.seed
+            target.shared[key] = RareSets.of(*given, target.engine("none"))
+        return target.shared[key]
+
+    def probabilities(self, plan: Plan) -> list[float]:
+        assert isinstance(plan, _Draws | RareSets)
+        if self.file is None:
+            return [self.probability]
+        return list(sum_by(plan.pool, plan.chance).tolist())
 
     def _read(self, target: Target, file: str, chance: Floats) -> None:
         seen: dict[int, str] = {}
-        for place, name, value in read_line_values(
-            target.folder / file, "probability", self.encoding
-        ):
+        for place, name, value in read_probabilities(target.folder / file, self.encoding):
             try:
                 line = find_line(target.system.grid, name)
             except InputError as error:

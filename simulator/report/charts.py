@@ -10,7 +10,8 @@ import numpy as np
 from simulator.report import study_figures as figures
 from simulator.report.style import legend_columns
 from simulator.results.analysis import Row
-from simulator.results.reader import Results, describe_point
+from simulator.results.reader import Results
+from simulator.results.store import describe_point
 
 _WIDTH = 4.9
 """Inches: one column of the page, and still legible on a phone."""

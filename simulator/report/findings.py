@@ -5,8 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.errors import plural
-from simulator.results.analysis import SAME_YIELD, Group, is_large
+from simulator.results.analysis import Group, gain_columns
 from simulator.results.layout import Point
+from simulator.results.tally import SAME_YIELD, is_large
+
+_RAISED = str.maketrans(
+    "-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079"
+)
 
 
 class Finding(NamedTuple):
@@ -27,53 +32,61 @@ def percent(share: float) -> str:
     )
 
 
+def chance(probability: float) -> str:
+    """Three digits, however small it is."""
+    if not 0 < probability < 1e-3:
+        return f"{probability:.3g}"
+    digits, power = f"{probability:.2e}".split("e")
+    return f"{digits}\u00d710{str(int(power)).translate(_RAISED)}"
+
+
 def baseline_of(groups: list[Group]) -> Group:
     """The policy ``none`` or, without it, the first."""
     return next((group.baseline for group in groups if group.baseline), groups[0])
 
 
 def headline(group: Group, loss_share: float) -> str:
-    yields, lost = group.yields[group.ok], group.lost_mw[group.ok]
-    if not len(yields):
+    sample, yields, lost = group.tallied[:3]
+    if not (n := group.runs - group.failed):
         return f"Every run under {group.policy} failed, so it has no result."
     under = "With no response" if group.policy == "none" else f"Under {group.policy}"
-    if yields.min() > 1 - SAME_YIELD:
-        tripped = "no line tripped" if not group.sums["rounds"] else "lines tripped"
-        return f"{under}, {tripped} and no demand was lost in {plural(len(yields), 'trial')}."
-    if len(yields) == 1:
-        return f"{under}, this outage loses {mw(lost[0])} MW, {percent(1 - yields[0])} of demand."
-    mean, low, high = group.sampling.mean_interval(group.lost_mw)
+    worst = percent(1 - float(np.nanmin(yields)))
+    if np.nanmin(yields) > 1 - SAME_YIELD:
+        tripped = "no line tripped" if not group.counts["rounds"] else "lines tripped"
+        return f"{under}, {tripped} and no demand was lost in {plural(n, 'trial')}."
+    if n == 1:
+        return f"{under}, this outage loses {mw(sample.mean(lost))} MW, {worst} of demand."
+    mean, low, high = sample.mean_interval(lost)
     interval = f" (95% interval {mw(max(low, 0))} to {mw(high)})" if np.isfinite(low) else ""
-    large, worst = percent(is_large(yields, loss_share).mean()), percent(1 - yields.min())
+    large, low, high = sample.share_interval(is_large(yields, loss_share), group.tallied.ok)
+    if sample.design.beyond is not None:
+        between = f" (95% interval {chance(low)} to {chance(high)})" if np.isfinite(low) else ""
+        return (
+            f"{under}, the chance of losing more than {100 * loss_share:g}% of demand is "
+            f"{chance(large)}{between}. The risk, or mean loss, is {mw(mean)} MW{interval}. "
+            f"The worst outage found loses {worst}."
+        )
     return (
         f"{under}, an outage loses {mw(mean)} MW on average{interval}, "
-        f"{percent(1 - yields.mean())} of demand. {large} of outages lose more than "
+        f"{percent(1 - group.mean_yield)} of demand. {percent(large)} of outages lose more than "
         f"{100 * loss_share:g}%, and the worst loses {worst}."
     )
 
 
 def comparisons(groups: list[Group]) -> list[Finding]:
     """Each other policy against the baseline, on the same trials, best first."""
-    baseline, found = baseline_of(groups), []
+    found = []
     for group in groups:
-        if group is baseline:
+        if group.baseline is None:
             continue
-        both = group.ok & baseline.ok
-        if not both.any():
+        paired = group.paired
+        saved, low, high = paired.sample.mean_interval(paired.base_lost_mw - paired.lost_mw)
+        if np.isnan(saved):
             found.append((np.inf, Finding(group.policy, "has no finished run to compare.")))
             continue
-        gain = (group.yields - baseline.yields)[both]
-        sampling = group.paired_with(baseline)
-        saved, low, high = sampling.mean_interval(baseline.lost_mw - group.lost_mw)
-        helped, harmed = (gain > SAME_YIELD).mean(), (gain < -SAME_YIELD).mean()
-        found.append(
-            (
-                -saved,
-                Finding(
-                    group.policy, _verdict(saved, low, high, helped, harmed, group, sampling.random)
-                ),
-            )
-        )
+        gains, random = gain_columns(paired), not paired.sample.design.is_exact
+        verdict = _verdict(saved, low, high, gains["helped"], gains["harmed"], group, random)
+        found.append((-saved, Finding(group.policy, verdict)))
     return [finding for _, finding in sorted(found)]
 
 
@@ -82,7 +95,7 @@ def _verdict(
 ) -> str:
     if not helped and not harmed:
         return "changes the loss in no trial."
-    single = len(group.yields) == 1
+    single = group.runs == 1
     shares = (
         ""
         if single
@@ -123,6 +136,8 @@ def what_was_run(point: Point, trials: int) -> str:
         "area": "each the outage of an area",
         "random_chemistry": "each a minimal outage that causes a large loss",
     }.get(outages["kind"], f"from the outage kind {outages['kind']}" + f" with k = {k}" * bool(k))
+    if point.beyond is not None:
+        start += f": every set of up to {outages['exact']}, and a weighted sample of larger ones"
     if (repeats := scenario.get("repeats", 1)) > 1:
         start += f", {repeats} times over"
     return (

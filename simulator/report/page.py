@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import numpy as np
 import yaml
 
 from simulator.errors import InputError, suggest
@@ -20,7 +19,8 @@ from simulator.report.replays import replay_data
 from simulator.report.style import draw, policy_color, render
 from simulator.results.caveats import caveats
 from simulator.results.csv_writer import printable
-from simulator.results.reader import Results, Store, describe_point
+from simulator.results.reader import Results
+from simulator.results.store import Store, describe_point
 
 _MAX_ROWS, _MAX_LINES = 1000, 200
 _FORMATS = ("svg", "pdf", "png")
@@ -79,9 +79,9 @@ def _gather(
     for group in store.groups:
         by_point.setdefault(group.point, []).append(group)
     means = {
-        index: float(np.nanmean(baseline.yields))
+        index: baseline.mean_yield
         for index, groups in by_point.items()
-        if (baseline := findings.baseline_of(groups)).ok.any()
+        if (baseline := findings.baseline_of(groups)).runs > baseline.failed
     }
     focus = store.select(
         min(means, key=means.__getitem__, default=0) if point is None else point, None
@@ -92,8 +92,8 @@ def _gather(
         "header": header,
         "grid": system.grid,
         "demand": findings.mw(system.point.demand_mw.sum()),
-        "run": findings.what_was_run(header.points[focus], len(groups[0].yields) if groups else 0),
-        "done": sum(len(group.yields) for group in store.groups),
+        "run": findings.what_was_run(header.points[focus], groups[0].runs if groups else 0),
+        "done": sum(group.runs for group in store.groups),
         "planned": sum(p.trials * len(p.policies) for p in header.points),
         "complete": store.complete,
         "failures": store.failures() if results.failed else [],

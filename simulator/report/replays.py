@@ -14,7 +14,7 @@ from simulator.report.findings import baseline_of, mw
 from simulator.report.positions import bus_positions
 from simulator.results.analysis import Group
 from simulator.results.export import runs_table
-from simulator.results.reader import Store
+from simulator.results.store import Store
 from simulator.study.replay import Frame, Replay, Replayer
 
 MAX_TRIALS, MAX_FRAMES, MAX_BYTES = 5, 60, 4_000_000
@@ -34,7 +34,7 @@ def replay_data(
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """The data, or None if nothing happened in any trial, and notes on what had to be left out."""
     grid, baseline = store.grid(point), baseline_of(groups)
-    if not any(group.sums["rounds"] or (group.lost_mw > 1e-6).any() for group in groups):
+    if not any(group.counts["rounds"] or (group.tallied.lost_mw > 1e-6).any() for group in groups):
         return None, []
     notes: dict[str, None] = {}
     replayers = {}
@@ -47,13 +47,10 @@ def replay_data(
     n_frames = int(
         np.clip(6 * MAX_BYTES // (grid.n_lines + grid.n_buses) // len(groups), 3, MAX_FRAMES)
     )
-    worst = np.argsort(baseline.yields, kind="stable")[
-        : min(4 * MAX_TRIALS, int(baseline.ok.sum()))
-    ]
-    runs = store.collect(point, worst.tolist())
+    runs = store.collect(point, baseline.worst)
     trials: list[dict[str, Any]] = []
     size = 0
-    for trial in worst.tolist():
+    for trial in baseline.worst:
         if len(trials) == MAX_TRIALS:
             break
         shown: dict[str, Any] = {}

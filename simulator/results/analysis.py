@@ -1,56 +1,67 @@
 """Summaries of a study, a row for each sweep point and policy, from one pass over its runs."""
 
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Bools, Floats
+from simulator.arrays import Bools, Floats, Ints, sum_by
+from simulator.model.strata import REST
 from simulator.results import statistics
-from simulator.results.layout import Chunk, Columns, Header
-from simulator.results.sampling import Sampling
+from simulator.results.layout import OUTCOME, Chunk, Columns, Header, Point
+from simulator.results.sampling import Design
+from simulator.results.tally import SAME_YIELD, Tallied, Tally, by_policy, is_large
 
 Row = dict[str, Any]
 
-SAME_YIELD = 1e-9
-"""Paired yields closer than this are equal: the trial was neither helped nor harmed."""
-
-_SUMMED = (
-    *("rounds", "failed_lines", "switched_lines", "overloaded_before", "policy_drew", "n_notes"),
-    *("lost_outage_mw", "lost_overload_mw", "lost_hidden_mw", "lost_policy_mw"),
-)
+CAUSES = tuple(name for name in OUTCOME if name.startswith("lost_") and name != "lost_mw")
+_AVERAGED = ("rounds", "failed_lines", "switched_lines", *CAUSES)
+_COUNTED = ("overloaded_before", "overloads_left", "policy_drew", "n_notes", "rounds", "n_failures")
+_WORST = 20
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Group:
-    """The trials of one policy at one sweep point."""
+    """The trials of one policy at one sweep point, paired with those of the point's baseline."""
 
     point: int
     policy: str
     label: Row
-    sampling: Sampling
-    yields: Floats
-    """By trial; NaN where it failed."""
-    lost_mw: Floats
-    sums: dict[str, float] = field(default_factory=dict)
-    longest_s: float = 0.0
-    no_outage_yield: float = np.nan
+    tallied: Tallied
+    means: dict[str, float]
+    counts: Counter[str]
+    """For some columns, the runs in which it is not 0."""
+    worst: list[int]
+    """Trials, the lowest yield first."""
+    longest_s: float
+    no_outage_yield: float
     baseline: "Group | None" = None
-    """The same point under the policy ``none``."""
+    """The point's policy ``none`` or, without it, its first. None for that one itself."""
+    is_none: bool = False
 
     @property
-    def ok(self) -> Bools:
-        return ~np.isnan(self.yields)
+    def runs(self) -> int:
+        return int(self.tallied.sample.count.sum())
 
-    def mean(self, name: str) -> float:
-        count = int(self.ok.sum())
-        return self.sums[name] / count if count else np.nan
+    @property
+    def failed(self) -> int:
+        return self.counts["n_failures"]
 
-    def paired_with(self, other: "Group") -> Sampling:
-        """The sampling of the difference between the two, trial by trial."""
-        return self.sampling if self.sampling.random else other.sampling
+    @property
+    def mean_yield(self) -> float:
+        return self.tallied.sample.mean(self.tallied.yields)
+
+    @property
+    def paired(self) -> Tallied:
+        """The same, for differences from the baseline: random if either is."""
+        sample = self.tallied.sample
+        if self.baseline is None or sample.design.random:
+            return self.tallied
+        return self.tallied._replace(
+            sample=replace(sample, design=self.baseline.tallied.sample.design)
+        )
 
 
 def by_group(runs: Columns) -> Iterator[tuple[int, int, Bools]]:
@@ -60,102 +71,137 @@ def by_group(runs: Columns) -> Iterator[tuple[int, int, Bools]]:
         yield value >> 16, value & 0xFFFF, key == value
 
 
+class _Gathering:
+    """A Group while its runs come in."""
+
+    def __init__(self, point: Point) -> None:
+        self.tally, self.counts = Tally.at(point), Counter[str]()
+        self.weighted = point.beyond is not None
+        self.sums = np.zeros((len(_AVERAGED) + 1, REST + 1))
+        """By column and stratum, of stored weights times values. The last row has the weights."""
+        self.worst: tuple[Floats, Ints] = np.zeros(0), np.zeros(0, np.int64)
+        self.longest_s = 0.0
+
+    def add(self, runs: Columns, base: Columns | None) -> None:
+        self.tally.add(runs, base)
+        self.counts.update({name: int(np.count_nonzero(runs[name])) for name in _COUNTED})
+        if runs["n_failures"].any():
+            runs = {name: values[runs["n_failures"] == 0] for name, values in runs.items()}
+        for sums, values in zip(self.sums, (*(runs[n] for n in _AVERAGED), None), strict=True):
+            values = np.ones(len(runs["trial"])) if values is None else values
+            if not self.weighted:
+                sums[0] += values.sum(dtype=float)
+            elif values.any():
+                sums += sum_by(runs["stratum"], runs["weight"] * values, len(sums))
+        self.longest_s = runs["duration_s"].max(initial=self.longest_s)
+        yields, trials = self.worst
+        low = runs["yield"] < (yields[-1] if len(yields) == _WORST else np.inf)
+        yields, trials = np.r_[yields, runs["yield"][low]], np.r_[trials, runs["trial"][low]]
+        order = np.argsort(yields, kind="stable")[:_WORST]
+        self.worst = yields[order], trials[order]
+
+    def finish(self, index: int, point: Point, policy: str) -> Group:
+        drew = policy in point.random_policies or self.counts["policy_drew"] > 0
+        tallied = self.tally.result(Design(point.random_model or drew, point.listed, point.beyond))
+        *totals, mass = self.sums @ tallied.sample.scale if self.weighted else self.sums[:, 0]
+        means = {
+            n: float(total / mass) if mass else np.nan
+            for n, total in zip(_AVERAGED, totals, strict=True)
+        }
+        return Group(
+            index,
+            policy,
+            point.sweep | {"policy": policy},
+            tallied,
+            means,
+            self.counts,
+            self.worst[1].tolist(),
+            self.longest_s,
+            point.no_outage_yield.get(policy, np.nan),
+        )
+
+
+def _none_at(point: Point) -> int | None:
+    kinds = [policy["kind"] for policy in point.scenario["policies"]]
+    return kinds.index("none") if "none" in kinds else None
+
+
 def gather(header: Header, chunks: Iterable[Chunk]) -> list[Group]:
-    """Exact quantiles need every value, so this keeps two numbers a run and sums the rest."""
-    pieces: dict[tuple[int, int], dict[str, list[Floats]]] = defaultdict(lambda: defaultdict(list))
-    sums: dict[tuple[int, int], dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    longest: dict[tuple[int, int], float] = defaultdict(float)
-    for chunk in chunks:
-        runs = chunk["runs"]
-        for point, policy, rows in by_group(runs):
-            for name in ("yield", "lost_mw"):
-                pieces[point, policy][name].append(runs[name][rows])
-            rows &= runs["n_failures"] == 0
-            for name in _SUMMED:
-                sums[point, policy][name] += float(runs[name][rows].sum())
-            sums[point, policy]["cut_short"] += int(np.count_nonzero(runs["overloads_left"][rows]))
-            longest[point, policy] = runs["duration_s"][rows].max(initial=longest[point, policy])
+    """Exact quantiles need every distinct value, so this keeps those and sums the rest."""
+    found: dict[int, list[_Gathering]] = {}
+    for index, policies in by_policy(header, (chunk["runs"] for chunk in chunks)):
+        point = header.points[index]
+        base = policies[_none_at(point) or 0]
+        if index not in found:
+            found[index] = [_Gathering(point) for _ in policies]
+        for gathering, runs in zip(found[index], policies, strict=True):
+            gathering.add(runs, None if runs is base else base)
     groups = []
-    for index, stored in enumerate(header.points):
-        here = []
-        for name in stored.policies:
-            key = index, header.policies.index(name)
-            if columns := pieces.pop(key, None):
-                yields, lost = (np.concatenate(columns.pop(c)) for c in ("yield", "lost_mw"))
-                label = stored.sweep | {"policy": name}
-                drew = name in stored.random_policies or sums[key]["policy_drew"] > 0
-                sampling = Sampling(stored.sampled or drew, stored.listed)
-                control = stored.no_outage_yield.get(name, np.nan)
-                here.append(
-                    Group(
-                        index, name, label, sampling, yields, lost, sums[key], longest[key], control
-                    )
-                )
-        kinds = [policy["kind"] for policy in stored.scenario["policies"]]
-        if here and "none" in kinds:
-            baseline = here[kinds.index("none")]
-            for group in here:
-                group.baseline = None if group is baseline else baseline
-        groups += here
+    for index, gatherings in found.items():
+        point = header.points[index]
+        here = [
+            g.finish(index, point, name) for g, name in zip(gatherings, point.policies, strict=True)
+        ]
+        none = _none_at(point)
+        baseline = here[none or 0] = replace(here[none or 0], is_none=none is not None)
+        groups += [g if g is baseline else replace(g, baseline=baseline) for g in here]
     return groups
 
 
 def summary_row(group: Group, loss_share: float, risk_level: float) -> Row:
-    yields, lost = group.yields[group.ok], group.lost_mw[group.ok]
-    mean, low, high = group.sampling.mean_interval(group.yields)
+    sample, yields, lost = group.tallied[:3]
+    _, least, most = sample.mean_interval(1 - yields)
     levels = {"min_yield": 0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
-    quantiles = np.quantile(yields if len(yields) else [np.nan], list(levels.values()))
-    at_risk, conditional = statistics.value_at_risk(lost, risk_level)
+    at_risk, conditional = sample.value_at_risk(lost, risk_level)
+    mean_lost, lost_low, lost_high = sample.mean_interval(lost)
+    large, large_low, large_high = sample.share_interval(
+        is_large(yields, loss_share), group.tallied.ok
+    )
     return {
         **group.label,
-        "trials": len(yields),
-        "failed": len(group.yields) - len(yields),
-        "overloaded_before": int(group.sums["overloaded_before"]),
-        "mean_yield": mean,
-        "ci_low": float(np.clip(low, 0, 1)),
-        "ci_high": float(np.clip(high, 0, 1)),
-        **dict(zip(levels, quantiles.tolist(), strict=True)),
-        "p_large_loss": statistics.average(is_large(yields, loss_share)),
-        "mean_lost_mw": statistics.average(lost),
+        "trials": group.runs - group.failed,
+        "failed": group.failed,
+        "overloaded_before": group.counts["overloaded_before"],
+        "mean_yield": group.mean_yield,
+        "ci_low": float(np.clip(1 - most, 0, 1)),
+        "ci_high": float(np.clip(1 - least, 0, 1)),
+        **dict(zip(levels, sample.quantiles(yields, list(levels.values())), strict=True)),
+        "p_large_loss": large,
+        "mean_lost_mw": mean_lost,
         "var_mw": at_risk,
         "cvar_mw": conditional,
-        **{name: group.mean(name) for name in ("rounds", "failed_lines", "switched_lines")},
-        **_paired(group),
-        "exact": not group.sampling.random,
+        **{name: group.means[name] for name in ("rounds", "failed_lines", "switched_lines")},
+        **gain_columns(group.paired, group.baseline is not None and group.baseline.is_none),
+        "exact": sample.design.is_exact,
         "no_outage_yield": group.no_outage_yield,
-        "cut_short": int(group.sums["cut_short"]),
+        "cut_short": group.counts["overloads_left"],
+        "lost_low_mw": float(np.maximum(lost_low, 0)),
+        "lost_high_mw": lost_high,
+        "p_large_low": large_low,
+        "p_large_high": large_high,
     }
 
 
-def is_large(yields: Floats, loss_share: float) -> Bools:
-    return 1 - yields > loss_share + SAME_YIELD
-
-
-def _paired(group: Group) -> Row:
-    """The difference from ``none``, over the trials in which neither failed."""
-    baseline = group.baseline
-    gain = np.zeros(0) if baseline is None else group.yields - baseline.yields
-    mean, low, high = group.paired_with(baseline or group).mean_interval(gain)
-    gain = gain[~np.isnan(gain)]
+def gain_columns(paired: Tallied, wanted: bool = True) -> Row:
+    """The paired difference in yield, over the trials in which neither failed."""
+    sample, gain = paired.sample, paired.gain if wanted else paired.gain * np.nan
     return {
-        "gain": mean,
-        "gain_low": low,
-        "gain_high": high,
-        "helped": statistics.average(gain > SAME_YIELD),
-        "harmed": statistics.average(gain < -SAME_YIELD),
+        **dict(zip(("gain", "gain_low", "gain_high"), sample.mean_interval(gain), strict=True)),
+        "helped": sample.share(gain > SAME_YIELD, ~np.isnan(gain)),
+        "harmed": sample.share(gain < -SAME_YIELD, ~np.isnan(gain)),
     }
 
 
 def exceedance_rows(group: Group, points: int) -> list[Row]:
-    ok = group.ok
+    sample, lost, ok = group.tallied.sample, group.tallied.lost_mw, group.tallied.ok
     names = ("probability", "band_low", "band_high")
     return [
         group.label
         | {"lost_mw": level}
-        | dict(zip(names, group.sampling.share_interval(group.lost_mw >= level, ok), strict=True))
-        for level in statistics.exceedance_levels(group.lost_mw[ok], points).tolist()
+        | dict(zip(names, sample.share_interval(lost >= level, ok), strict=True))
+        for level in statistics.exceedance_levels(lost, sample.mass, points).tolist()
     ]
 
 
 def cause_row(group: Group) -> Row:
-    return group.label | {name: group.mean(name) for name in _SUMMED if name.startswith("lost_")}
+    return group.label | {name: group.means[name] for name in CAUSES}

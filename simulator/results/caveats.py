@@ -2,22 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simulator.errors import plural, some
 from simulator.results.analysis import Group
 from simulator.results.export import decode_text
-
-if TYPE_CHECKING:
-    from simulator.results.reader import Store
+from simulator.results.store import Store
 
 IMPLAUSIBLE_S = 3600.0
 """Operators would have acted within an hour, and demand would have moved."""
 
 
-def caveats(store: "Store") -> list[str]:
+def caveats(store: Store) -> list[str]:
     return [
         *_from_the_first_release(store),
         *_unrepeated(store.groups),
@@ -32,7 +29,9 @@ def _policies(groups: list[Group]) -> str:
 
 
 def _unrepeated(groups: list[Group]) -> Iterator[str]:
-    if once := [g for g in groups if g.sampling.random and len(g.yields) <= g.sampling.listed]:
+    if once := [
+        g for g in groups if (design := g.tallied.sample.design).random and g.runs <= design.listed
+    ]:
         yield (
             f"the means under {_policies(once)} are not exact: the runs are random, and each "
             "outage ran once, so there is no interval; set repeats: 10 to get one"
@@ -40,15 +39,15 @@ def _unrepeated(groups: list[Group]) -> Iterator[str]:
 
 
 def _cut_short(groups: list[Group]) -> Iterator[str]:
-    if cut := [group for group in groups if group.sums["cut_short"]]:
-        count = int(sum(group.sums["cut_short"] for group in cut))
+    if cut := [group for group in groups if group.counts["overloads_left"]]:
+        count = sum(group.counts["overloads_left"] for group in cut)
         yield (
             f"{plural(count, 'cascade')} under {_policies(cut)} reached cascade.horizon_s "
             "with lines still overloaded; yields are those at the horizon"
         )
 
 
-def _too_long(store: "Store") -> Iterator[str]:
+def _too_long(store: Store) -> Iterator[str]:
     """Time is counted from the last outage, which the user may have set at any time."""
     unbounded = np.array([not p.scenario["cascade"].get("horizon_s") for p in store.header.points])
     if not any(unbounded[g.point] and g.longest_s > IMPLAUSIBLE_S for g in store.groups):
@@ -69,8 +68,8 @@ def _too_long(store: "Store") -> Iterator[str]:
         )
 
 
-def _policy_notes(store: "Store", most: int = 5) -> Iterator[str]:
-    if not any(group.sums["n_notes"] for group in store.groups):
+def _policy_notes(store: Store, most: int = 5) -> Iterator[str]:
+    if not any(group.counts["n_notes"] for group in store.groups):
         return
     counts: Counter[tuple[int, bytes]] = Counter()
     for chunk in store.chunks("notes"):
@@ -83,7 +82,7 @@ def _policy_notes(store: "Store", most: int = 5) -> Iterator[str]:
         yield f"the exported column note has {len(counts) - most:,} other notes from policies"
 
 
-def _from_the_first_release(store: "Store") -> Iterator[str]:
+def _from_the_first_release(store: Store) -> Iterator[str]:
     """Release 0.1.0 counted what a reference generator absorbed as customers' demand."""
     if store.header.version > 1:
         return

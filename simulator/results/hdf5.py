@@ -19,6 +19,7 @@ from simulator.results.layout import (
     TABLES,
     VERSION,
     Chunk,
+    Columns,
     Header,
     Point,
     stored_columns,
@@ -190,3 +191,12 @@ def read_chunks(path: Path, tables: Sequence[str]) -> Iterator[Chunk]:
             for start, stop in zip([0, *cuts], [*cuts, len(rows)], strict=True):
                 part = {name: values[start:stop] for name, values in runs.items()}
                 yield {"runs": part} | {t: take(t, int(part[f"n_{t}"].sum())) for t in tables}
+
+
+def read_runs(path: Path, columns: Sequence[str], start: int, stop: int) -> Iterator[Columns]:
+    """Some of today's columns for some rows of ``runs``, in pieces of bounded size."""
+    with reading(path) as file:
+        datasets = {name: file["runs"][name] for name in columns}
+        for first in range(start, stop, _BATCH_RUNS):
+            rows = slice(first, min(first + _BATCH_RUNS, stop))
+            yield {name: dataset[rows] for name, dataset in datasets.items()}

@@ -34,6 +34,8 @@ TABLES: dict[str, dict[str, str]] = {
         "n_events": "u4",
         "n_failures": "u1",
         "n_notes": "u2",
+        "weight": "f8",
+        "stratum": "u1",
     },
     "outages": {"element": "u1", "number": "i8", "time_s": "f8"},
     "steps": {
@@ -55,7 +57,7 @@ OUTCOME = tuple(TABLES["runs"])[3:17]
 """The columns of ``runs`` that are an Outcome's fields, in order."""
 
 ADDED_IN_2: dict[str, dict[str, Any]] = {
-    "runs": {"overloads_left": 0, "policy_drew": 0, "n_notes": 0},
+    "runs": {"overloads_left": 0, "policy_drew": 0, "n_notes": 0, "weight": 1, "stratum": 0},
     "notes": {"text": b""},
 }
 """The columns that version 1 lacks, with the value that each has there."""
@@ -118,6 +120,14 @@ class Point:
     """The policies that are known to be random before any of them draws."""
     no_outage_yield: dict[str, float] = field(default_factory=dict)
     """For each policy that leaves lines overloaded before the outage."""
+    random_model: bool = False
+    """Whether relays, hidden failures or demand are random."""
+    beyond: float | None = None
+    """If runs have weights, the probability of all the sets that were not enumerated."""
+    probability: list[float] = field(default_factory=list)
+    """Each line's chance of failing, or one for all, if lines fail independently."""
+    same_trials_as: int | None = None
+    """The first point that has the same outages, trial by trial, if that is an earlier one."""
 
 
 @dataclass(frozen=True)

@@ -1,38 +1,43 @@
 """What a study says about single lines: which start large cascades, and which follow which."""
 
-from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from simulator.arrays import Ints
+from simulator.arrays import Floats, ratio, sum_by
 from simulator.cascade.events import Cause
 from simulator.grid.model import Grid
-from simulator.results.analysis import Row, by_group, is_large
-from simulator.results.layout import Chunk, Header
+from simulator.results.analysis import Row, by_group
+from simulator.results.store import Store
+from simulator.results.tally import is_large
 from simulator.solvers.bulk import LINE
 
 _TRIPS = (Cause.OVERLOAD, Cause.HIDDEN)
 
 
+def line_columns(grid: Grid, line: int) -> Row:
+    """The line's number and its buses."""
+    ends = grid.lines.from_bus[line], grid.lines.to_bus[line]
+    own = {"line": line + 1, "from_bus": grid.bus_name(ends[0]), "to_bus": grid.bus_name(ends[1])}
+    return own | grid.end_names(line)
+
+
 def rank_lines(
-    header: Header,
-    chunks: Iterable[Chunk],
-    grid: Callable[[int], Grid],
-    loss_share: float,
-    only_point: int | None,
-    only_policy: str | None,
+    store: Store, loss_share: float, only_point: int | None, only_policy: str | None
 ) -> list[Row]:
     """A row for each line that took part in a large cascade, most often first.
 
     ``outages`` counts the trials that began with the line, ``started`` those of them that became
-    large, and ``carried`` the large cascades in which a relay tripped it.
+    large, and ``carried`` the large cascades in which a relay tripped it. Where runs have
+    weights, all of these are probabilities.
     """
-    counts: dict[tuple[int, int], Ints] = {}
-    n_large: dict[tuple[int, int], int] = {}
-    for chunk in chunks:
+    header, grid = store.header, store.grid
+    counts: dict[tuple[int, int], Floats] = {}
+    n_large: dict[tuple[int, int], float] = {}
+    for chunk in store.chunks("outages", "steps", "events"):
         runs, outages, steps = chunk["runs"], chunk["outages"], chunk["steps"]
+        counted = store.counted(runs)
         large = is_large(runs["yield"], loss_share)
         tripped = np.repeat(np.isin(steps["cause"], _TRIPS), steps["n_events"])
         for point, policy, rows in by_group(runs):
@@ -43,47 +48,44 @@ def rank_lines(
                 continue
             size, key = grid(point).n_lines + 1, (point, policy)
             rows &= runs["n_failures"] == 0
-            began = np.repeat(rows, runs["n_outages"]) & (outages["element"] == LINE)
-            lines = (
-                outages["number"][began],
-                outages["number"][began & np.repeat(large, runs["n_outages"])],
-                chunk["events"]["line"][tripped & np.repeat(rows & large, runs["n_events"])],
-            )
-            found = np.array([np.bincount(numbers, minlength=size) for numbers in lines])
-            counts[key] = counts.get(key, 0) + found
-            n_large[key] = n_large.get(key, 0) + int((rows & large).sum())
+            struck, events = outages["element"] == LINE, chunk["events"]["line"]
+            found = [
+                sum_by(numbers, np.repeat(counted * chosen, runs[lengths]) * kept, size)
+                for numbers, chosen, lengths, kept in (
+                    (outages["number"] * struck, rows, "n_outages", struck),
+                    (outages["number"] * struck, rows & large, "n_outages", struck),
+                    (events, rows & large, "n_events", tripped),
+                )
+            ]
+            counts[key] = counts.get(key, 0) + np.array(found)
+            n_large[key] = n_large.get(key, 0) + counted[rows & large].sum()
     table = []
     for (point, policy), (began, started, carried) in sorted(counts.items()):
-        here = grid(point)
+        kind = int if header.points[point].beyond is None else float
         order = np.lexsort((-carried, -started))
         for number in order[(started + carried)[order] > 0].tolist():
-            table.append(
-                header.points[point].sweep
-                | {
-                    "policy": header.policies[policy],
-                    "line": number,
-                    "from_bus": here.bus_name(here.lines.from_bus[number - 1]),
-                    "to_bus": here.bus_name(here.lines.to_bus[number - 1]),
-                    "outages": int(began[number]),
-                    "started": int(started[number]),
-                    "carried": int(carried[number]),
-                    "large_cascades": n_large[point, policy],
-                }
-                | here.end_names(number - 1)
-            )
+            row = header.points[point].sweep | {"policy": header.policies[policy]}
+            row |= line_columns(grid(point), number - 1)
+            # Names came after the counts, whose columns keep their places.
+            names = {name: row.pop(name) for name in grid(point).end_names(number - 1)}
+            row |= {"outages": kind(began[number]), "started": kind(started[number])}
+            row |= {
+                "carried": kind(carried[number]),
+                "large_cascades": kind(n_large[point, policy]),
+            }
+            table.append(row | names)
     return table
 
 
-def succession_graph(
-    chunks: Iterable[Chunk], grid: Grid, point: int, policy: int, least: int
-) -> Any:
+def succession_graph(store: Store, point: int, policy: int, least: int) -> Any:
     """An edge a -> b counts the cascades in which b tripped in the step after a failed."""
     from simulator.sensitivity.influence import line_graph
 
+    grid = store.grid(point)
     size = grid.n_lines
-    follows = csr_array((size, size), dtype=np.int64)
-    failures = np.zeros(size, np.int64)
-    for chunk in chunks:
+    # The real part counts cascades, and the imaginary part weighs them.
+    follows, failures = csr_array((size, size), dtype=complex), np.zeros(size)
+    for chunk in store.chunks("steps", "events"):
         runs, steps = chunk["runs"], chunk["steps"]
         chosen = (runs["point"] == point) & (runs["policy"] == policy)
         run = np.repeat(np.arange(len(chosen)), runs["n_steps"])
@@ -95,13 +97,15 @@ def succession_graph(
         line = chunk["events"]["line"].astype(np.int64) - 1
         causes, effects = failing[step], (failing & is_trip)[step]
         shape = (int(generation[-1]) + 2, size)
+        counted = store.counted(runs)[run[step]]
         before, after = (
-            csr_array((np.ones(on.sum(), np.int64), (generation[step[on]] + lag, line[on])), shape)
-            for on, lag in ((causes, 1), (effects, 0))
+            csr_array((values[on], (generation[step[on]] + lag, line[on])), shape)
+            for values, on, lag in ((1 + 1j * counted, causes, 1), (np.ones(len(line)), effects, 0))
         )
         follows += before.T @ after
-        failures += np.bincount(line[causes], minlength=size)
+        failures += sum_by(line[causes], counted[causes], size)
     edges = follows.tocoo()
-    keep = edges.data >= least
-    source, target, count = edges.row[keep], edges.col[keep], edges.data[keep]
-    return line_graph(grid, source, target, count=count, probability=count / failures[source])
+    keep = edges.data.real >= least
+    source, target, found = edges.row[keep], edges.col[keep], edges.data[keep]
+    count, chance = found.real.astype(np.int64), ratio(found.imag, failures[source])
+    return line_graph(grid, source, target, count=count, probability=chance)

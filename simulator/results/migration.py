@@ -25,4 +25,8 @@ def point_from_version_1(point: dict[str, Any]) -> dict[str, Any]:
         for name, policy in zip(point["policies"], point["scenario"]["policies"], strict=True)
         if policy.get("lookahead") or ":" in policy["kind"]
     ]
-    return point | {"listed": listed, "random_policies": random_policies}
+    return point | {
+        "listed": listed,
+        "random_model": point["sampled"] and listed > 0,
+        "random_policies": random_policies,
+    }

@@ -1,119 +1,26 @@
-"""``open_results``: a study's results, finished or not, read in pieces of bounded size."""
+"""``open_results``: a study's results, finished or not, as tables and statistics."""
 
 import os
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from simulator.errors import InputError, some, suggest
+from simulator.errors import InputError, suggest
 from simulator.grid.model import Grid
-from simulator.results import analysis, export, hdf5, journal, lines
-from simulator.results.analysis import Group, Row
-from simulator.results.layout import TABLES, Chunk, Columns, columns_of, slice_chunk
+from simulator.results import analysis, differences, export, lines, risk
+from simulator.results.analysis import Row
+from simulator.results.layout import TABLES, Chunk, Columns, columns_of
+from simulator.results.store import Store
 
 if TYPE_CHECKING:
-    from simulator.model.system import System
+    pass
 
 
 def open_results(path: str | os.PathLike[str]) -> "Results":
     """The results in ``path``, or the finished part of the study that is to write it."""
     return Results(Store(Path(path)))
-
-
-class Store:
-    """The stored tables, from the HDF5 file or from an unfinished study's journal."""
-
-    def __init__(self, path: Path) -> None:
-        if path.is_dir() and path.suffix == ".parts":
-            path = path.with_suffix("")
-        self.path, self.complete = path, path.is_file()
-        self._header_file = path if self.complete else journal.header_of(path)
-        if not self._header_file.is_file():
-            raise InputError(f"no results file {path}; check the path, or run the scenario first")
-        self.header = hdf5.read_header(self._header_file)
-        self._grids: dict[int, Grid] = {}
-
-    def chunks(self, *tables: str) -> Iterator[Chunk]:
-        if self.complete:
-            yield from hdf5.read_chunks(self.path, tables)
-            return
-        yield from journal.read_journal(self.path, tables, self.header.version)
-        if self.path.exists():
-            raise InputError(f"the study finished while {self.path} was being read; read it again")
-
-    def grid(self, point: int) -> Grid:
-        system = self.header.points[point].system
-        if system not in self._grids:
-            self._grids[system] = hdf5.read_grid(self._header_file, system)
-        return self._grids[system]
-
-    def system(self, point: int) -> "System":
-        return hdf5.read_system(self._header_file, self.header.points[point].system)
-
-    @cached_property
-    def groups(self) -> list[Group]:
-        return analysis.gather(self.header, self.chunks())
-
-    @property
-    def has_events(self) -> bool:
-        return all(point.scenario["record"] == "events" for point in self.header.points)
-
-    def require_events(self) -> None:
-        if not self.has_events:
-            raise InputError(f"{self.path} holds no events; run the study with record: events")
-
-    def select(self, point: int | None, policy: str | None) -> tuple[int, str]:
-        """Check a sweep point's index and a policy's name. By default, the first of each."""
-        points = self.header.points
-        if point is not None and not 0 <= point < len(points):
-            choices = [f"{index} ({describe_point(p.sweep)})" for index, p in enumerate(points)]
-            raise InputError(f"no sweep point {point}; this study has {some(choices, 8)}")
-        names = points[point or 0].policies
-        if policy is not None and policy not in names:
-            raise InputError(f"no policy {policy!r} in this study; {suggest(policy, names)}")
-        return point or 0, names[0] if policy is None else policy
-
-    def collect(self, point: int, trials: list[int], *tables: str) -> dict[tuple[int, str], Chunk]:
-        """The runs of these trials, by trial and policy, with their outages and these tables."""
-        done = max((len(group.yields) for group in self.groups if group.point == point), default=0)
-        for trial in trials:
-            if not 0 <= trial < done:
-                held = f"trials 0-{done - 1}" if done else "no finished trial there"
-                raise InputError(f"no trial {trial}; {self.path} has {held}")
-        found: dict[tuple[int, str], Chunk] = {}
-        for chunk in self.chunks(*export.NEEDS["runs"], *tables):
-            runs = chunk["runs"]
-            for row in np.flatnonzero(
-                (runs["point"] == point) & np.isin(runs["trial"], trials)
-            ).tolist():
-                key = int(runs["trial"][row]), self.header.policies[runs["policy"][row]]
-                found[key] = slice_chunk(chunk, row, row + 1)
-            if len(found) == len(trials) * len(self.header.points[point].policies):
-                break
-        return found
-
-    def failures(self, most: int = 3) -> list[str]:
-        """How many runs failed for each reason, with the first of them."""
-        found: dict[str, list[Any]] = {}
-        for chunk in self.chunks("failures"):
-            runs = chunk["runs"]
-            for row, stored in zip(
-                np.flatnonzero(runs["n_failures"]), chunk["failures"]["reason"], strict=True
-            ):
-                reason = export.decode_text(stored)
-                reason = reason if reason in found or len(found) < most else "other reasons"
-                first = (
-                    f"trial {runs['trial'][row]} under {self.header.policies[runs['policy'][row]]}"
-                )
-                found.setdefault(reason, [0, first])[0] += 1
-        return [f"{count:,} (first: {first}): {reason}" for reason, (count, first) in found.items()]
-
-
-def describe_point(sweep: dict[str, Any]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in sweep.items()) or "no sweep"
 
 
 class Results:
@@ -122,6 +29,7 @@ class Results:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._summaries: dict[tuple[float, float], list[Row]] = {}
+        self._risks: dict[tuple[float, str | None, int | None], list[risk.Risk]] = {}
 
     def __repr__(self) -> str:
         return f"<Results {self.path}{'' if self.complete else ', unfinished'}>"
@@ -160,7 +68,7 @@ class Results:
     @property
     def failed(self) -> int:
         """How many runs ended in an error. They count in no statistic."""
-        return sum(int((~group.ok).sum()) for group in self._store.groups)
+        return sum(group.failed for group in self._store.groups)
 
     def grid(self, point: int = 0) -> Grid:
         return self._store.grid(self._store.select(point, None)[0])
@@ -179,7 +87,9 @@ class Results:
         chunk: Chunk | None = next(chunks, {name: columns_of(name, ()) for name in TABLES})
         while chunk is not None:
             if table == "runs":
-                yield export.runs_table(store.header, chunk, store.grid)
+                yield export.runs_table(store.header, chunk, store.grid) | {
+                    "weight": store.weights(chunk["runs"])
+                }
             else:
                 yield export.events_table(store.header, chunk)
             chunk = next(chunks, None)
@@ -226,8 +136,7 @@ class Results:
         _require_share("loss share", loss_share)
         store = self._store
         store.select(point, None if point is None and policy in self.policies else policy)
-        chunks = store.chunks("outages", "steps", "events")
-        rows = lines.rank_lines(store.header, chunks, store.grid, loss_share, point, policy)
+        rows = lines.rank_lines(store, loss_share, point, policy)
         return rows if store.has_events else [row | {"carried": None} for row in rows]
 
     def influence_graph(self, policy: str | None = None, point: int = 0, min_count: int = 1) -> Any:
@@ -236,8 +145,36 @@ class Results:
         store.require_events()
         point, policy = store.select(point, policy)
         index = store.header.policies.index(policy)
-        chunks = store.chunks("steps", "events")
-        return lines.succession_graph(chunks, store.grid(point), point, index, min_count)
+        return lines.succession_graph(store, point, index, min_count)
+
+    def differences(self, loss_share: float = 0.1) -> list[Row]:
+        """What each sweep point saves against the first that ran the same trials."""
+        _require_share("loss share", loss_share)
+        return differences.difference_rows(self._store, loss_share)
+
+    def risk(
+        self,
+        table: str,
+        loss_share: float = 0.1,
+        *,
+        policy: str | None = None,
+        point: int | None = None,
+    ) -> list[Row]:
+        """Where the mean loss comes from: by ``orders``, ``sizes``, ``triggers``, ``carriers`` or
+        ``combinations``."""
+        _require_share("loss share", loss_share)
+        store = self._store
+        if table not in risk.TABLES:
+            raise InputError(f"no table {table!r}; {suggest(table, risk.TABLES)}")
+        if table == "carriers":
+            store.require_events()
+        store.select(point, None if point is None and policy in self.policies else policy)
+        if (key := (loss_share, policy, point)) not in self._risks:
+            groups = [
+                g for g in store.groups if point in (None, g.point) and policy in (None, g.policy)
+            ]
+            self._risks[key] = risk.risks(store, groups, loss_share)
+        return [dict(row) for found in self._risks[key] for row in getattr(found, table)]
 
 
 def _require_share(name: str, value: float) -> None:

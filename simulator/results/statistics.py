@@ -1,4 +1,4 @@
-"""Estimators on the values of one policy's trials."""
+"""Textbook formulas."""
 
 import math
 from statistics import NormalDist
@@ -8,7 +8,7 @@ import numpy as np
 from simulator.arrays import Floats
 
 CONFIDENCE = 0.95
-_Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 
 
 def half_width(error: float, freedom: float) -> float:
@@ -18,39 +18,31 @@ def half_width(error: float, freedom: float) -> float:
     return float(stdtrit(freedom, (1 + CONFIDENCE) / 2) * error)
 
 
-def average(values: np.ndarray) -> float:
-    return float(values.mean()) if len(values) else math.nan
-
-
-def share_interval(count: np.ndarray, n: float) -> tuple[Floats, Floats]:
-    """Wilson's 95% interval on a probability that was seen ``count`` times in ``n``."""
-    center = (count + _Z**2 / 2) / (n + _Z**2)
-    half = _Z * np.sqrt(count * (n - count) / n + _Z**2 / 4) / (n + _Z**2)
-    return np.clip(center - half, 0, count / n), np.clip(center + half, count / n, 1)
-
-
-def value_at_risk(loss: Floats, level: float) -> tuple[float, float]:
-    """The ``level`` quantile of the loss, and the mean of the worst ``1 - level`` of trials.
-
-    The second is Rockafellar and Uryasev's form, which stays right when many trials tie.
-    """
-    if not len(loss):
+def share_interval(share: float, n: float) -> tuple[float, float]:
+    """Wilson's 95% interval on a probability that was seen in this share of ``n`` trials."""
+    if math.isnan(n):
         return math.nan, math.nan
-    quantile = float(np.quantile(loss, level, method="inverted_cdf"))
-    return quantile, quantile + float((loss[loss > quantile] - quantile).sum()) / len(loss) / (
-        1 - level
-    )
+    center = (share * n + Z**2 / 2) / (n + Z**2)
+    half = Z * math.sqrt(max(share * (1 - share), 0) * n + Z**2 / 4) / (n + Z**2)
+    return min(max(center - half, 0.0), share), max(min(center + half, 1.0), share)
 
 
-def exceedance_levels(loss: Floats, points: int) -> Floats:
+def first_reaching(ordered: Floats, reached: Floats, level: float) -> float:
+    """The first value at which the running sum of probability has ``reached`` that share."""
+    return float(ordered[np.searchsorted(reached, level * reached[-1] * (1 - 1e-12))])
+
+
+def exceedance_levels(loss: Floats, mass: Floats, points: int) -> Floats:
     """Some of the losses that occurred, at which to draw the exceedance curve.
 
-    They are spaced evenly both in the logarithm of the rank and in that of the loss, so that the
-    curve keeps its tail and its shoulder on log axes.
+    They are spaced evenly both in the logarithm of their chance and in that of the loss, so that
+    the curve keeps its tail and its shoulder on log axes.
     """
-    positive = np.sort(loss[loss > 1e-6])
+    positive = np.flatnonzero((loss > 1e-6) & (mass > 0))
     if not len(positive):
-        return positive
-    by_rank = len(positive) - np.geomspace(1, len(positive), points // 2).round().astype(int)
-    by_size = np.searchsorted(positive, np.geomspace(positive[0], positive[-1], points // 2))
-    return np.unique(positive[np.minimum(np.r_[by_rank, by_size], len(positive) - 1)])
+        return np.zeros(0)
+    positive = positive[np.argsort(-loss[positive])]
+    falling, exceeded = loss[positive], np.cumsum(mass[positive])
+    by_chance = np.searchsorted(exceeded, np.geomspace(exceeded[0], exceeded[-1], points // 2))
+    by_size = np.searchsorted(-falling, -np.geomspace(falling[0], falling[-1], points // 2))
+    return np.unique(falling[np.minimum(np.r_[by_chance, by_size], len(falling) - 1)])

@@ -14,7 +14,9 @@ from simulator.cascade.engine import Engine
 from simulator.cascade.events import OUTAGE, Outage, Outcome, Step
 from simulator.errors import describe_error
 from simulator.model.capacity import loading
+from simulator.model.strata import PLAIN
 from simulator.model.system import System
+from simulator.outages.base import ArrayPlan, WeightedPlan
 from simulator.results.layout import Chunk, columns_of
 from simulator.solvers.bulk import LINE, OutageSets
 from simulator.study.prepare import Job
@@ -40,8 +42,13 @@ class _Outages:
         self.plain: Bools = np.ones(len(trials), np.bool_)
         """Whether it has no error, and no part that comes later."""
         in_plan = trials % len(job.plan)
-        if batch := getattr(job.plan, "sets_at", None):
-            self.sets: OutageSets = batch(in_plan)
+        self.weight: Floats = np.ones(len(trials))
+        self.stratum: Ints = np.full(len(trials), PLAIN)
+        if isinstance(job.plan, WeightedPlan):
+            self.sets, self.weight, self.stratum = job.plan.weighted_sets_at(in_plan)
+            return
+        if isinstance(job.plan, ArrayPlan):
+            self.sets = job.plan.sets_at(in_plan)
             return
         grid, rows = job.engines[0].solver.model.system.grid, []
         for index, trial in enumerate(in_plan.tolist()):
@@ -87,13 +94,14 @@ def run_chunk(job: Job, task: Task) -> Chunk:
     if job.records_events and ended.any():
         lost_mw = table[Outcome._fields.index("lost_outage_mw")]
         log.add_quiet(tables, ended, sets, _loading(job.engines[0].solver.model.system), lost_mw)
+    weighing = (np.repeat(values, n_policies) for values in (outages.weight, outages.stratum))
     identity = (
         np.full(size, task.point),
         np.repeat(trials, n_policies),
         np.tile(job.policy_indices, len(trials)),
     )
     return {
-        "runs": columns_of("runs", [*identity, *table, sets.sizes, *log.counts]),
+        "runs": columns_of("runs", [*identity, *table, sets.sizes, *log.counts, *weighing]),
         "outages": columns_of("outages", [sets.element, sets.position + 1, sets.time_s]),
     } | tables
 

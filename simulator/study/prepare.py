@@ -104,6 +104,8 @@ class Builder:
             grid = self._once(
                 lambda: load_grid(**reading, folder=self._folder), "grid", reading | {"case": case}
             )
+        with under("outages"):
+            scenario.outages.check(grid)
         with under("grid", "dispatch"):
             point = self._once(
                 lambda: operating_point(grid, settings.dispatch),
@@ -155,4 +157,11 @@ class Builder:
         cache: dict[Any, Any] = self._once(
             dict, "cache", system, scenario.cascade.describe(), scenario.seed
         )
-        return Target(system, scenario.seed, engine, self._folder, cache)
+        return Target(
+            system,
+            scenario.seed,
+            engine,
+            self._folder,
+            cache,
+            self._once(dict, "shared", system.grid),
+        )

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from simulator.model.system import System
+from simulator.outages.base import WeightedPlan
 from simulator.plugins import Options
 from simulator.results.layout import Header, Point
 from simulator.study.controls import no_outage_yield
 from simulator.study.own_code import OwnCode
-from simulator.study.prepare import Study
+from simulator.study.prepare import Job, Study
 from simulator.study.scenario import plain
 
 _PACKAGES = (
@@ -26,11 +27,13 @@ _PACKAGES = (
 def describe(study: Study) -> tuple[Header, list[System]]:
     """The header, and the distinct systems that its points refer to."""
     systems = list(dict.fromkeys(study.systems))
-    points = []
+    points: list[Point] = []
+    first_with: dict[bytes, int] = {}
     for labels, scenario, system, job in zip(
         study.labels, study.scenarios, study.systems, study.jobs, strict=True
     ):
         names = [outage.name for outage in job.plan] if isinstance(job.plan, list) else []
+        first = first_with.setdefault(_trials_key(job, system), len(points))
         points.append(
             Point(
                 sweep=labels,
@@ -40,6 +43,10 @@ def describe(study: Study) -> tuple[Header, list[System]]:
                 trials=job.trials,
                 sampled=scenario.is_sample,
                 contingencies=names if any(names) else [],
+                random_model=scenario.has_random_model,
+                beyond=job.plan.beyond if isinstance(job.plan, WeightedPlan) else None,
+                probability=scenario.outages.probabilities(job.plan),
+                same_trials_as=first if first < len(points) else None,
                 listed=scenario.outages.distinct(job.plan),
                 no_outage_yield={
                     name: control
@@ -60,6 +67,17 @@ def describe(study: Study) -> tuple[Header, list[System]]:
     return Header(
         study.source.name, data, points, study.policies, versions, digest.hexdigest()
     ), systems
+
+
+def _trials_key(job: Job, system: System) -> bytes:
+    """The same for points whose trials have the same outages, on grids with the same lines.
+
+    A user's plan that is no data class cannot be looked into, and is the same only as itself.
+    """
+    digest, lines = hashlib.sha256(), system.grid.lines
+    opaque = 0 if is_dataclass(job.plan) or isinstance(job.plan, list) else id(job.plan)
+    _feed(digest, [job.plan, opaque, job.trials, lines.from_bus, lines.to_bus], set())
+    return digest.digest()
 
 
 def installed_versions() -> dict[str, str]:

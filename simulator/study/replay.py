@@ -14,7 +14,7 @@ from simulator.flow.links import energized_buses
 from simulator.model.system import build_system
 from simulator.policies import POLICIES
 from simulator.results.layout import Chunk
-from simulator.results.reader import Store
+from simulator.results.store import Store
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from simulator.errors import InputError, StudyStopped, notice
 from simulator.results.journal import Journal, require_free
-from simulator.results.reader import Results, describe_point, open_results
+from simulator.results.layout import Header
+from simulator.results.reader import Results, open_results
+from simulator.results.store import describe_point
 from simulator.study.chunks import Task
 from simulator.study.executors import Cluster, Executor, InProcess, Pending, Processes, pack_jobs
 from simulator.study.prepare import Study, prepare
@@ -54,9 +56,10 @@ def run_study(
     # Threads would change the rounding in some policies, and with it results from run to run.
     with threadpool_limits(1), ExitStack() as stack:
         study = prepare(source)
-        runner = _Runner(study, workers, scheduler)
+        header, systems = describe(study)
+        runner = _Runner(study, header, workers, scheduler)
         stack.callback(runner.close)
-        journal = stack.enter_context(Journal(path, *describe(study), resume, force))
+        journal = stack.enter_context(Journal(path, header, systems, resume, force))
         if journal.is_complete:
             notice(f"{path} is complete already")
             return open_results(path)
@@ -77,7 +80,9 @@ def run_study(
 
 
 class _Runner:
-    def __init__(self, study: Study, workers: int | None, scheduler: str | None) -> None:
+    def __init__(
+        self, study: Study, header: Header, workers: int | None, scheduler: str | None
+    ) -> None:
         self.study, self.failed = study, 0
         self.may_hint = any(
             job.records_events
@@ -86,8 +91,10 @@ class _Runner:
         )
         self.schedule = Schedule(
             [
-                PointSchedule(job.trials, len(job.engines), scenario.precision)
-                for job, scenario in zip(study.jobs, study.scenarios, strict=True)
+                PointSchedule(point, scenario.precision, getattr(job.plan, "enumerated", 0))
+                for point, job, scenario in zip(
+                    header.points, study.jobs, study.scenarios, strict=True
+                )
             ]
         )
         self.may_add_workers = workers is None and scheduler is None
@@ -124,12 +131,10 @@ class _Runner:
                 schedule.time(task, seconds)
         journal.finish()
         for labels, point in zip(self.study.labels, schedule.points, strict=True):
-            if point.precision and not point.width < point.precision.width:
+            if point.missed:
                 where = f" at {describe_point(labels)}" if labels else ""
                 notice(
-                    f"after all {point.trials:,} trials{where} "
-                    f"the interval is {point.width:.3g} wide, not {point.precision.width:g}; "
-                    "raise outages.trials"
+                    f"after all {point.trials:,} trials{where} {point.missed}; raise outages.trials"
                 )
 
     def _consider_workers(self) -> None:

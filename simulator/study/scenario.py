@@ -15,6 +15,7 @@ from simulator.flow.dispatch_rules import DISPATCHES, Dispatch, File
 from simulator.model.capacity import CAPACITIES, Capacity, Rating
 from simulator.outages import ATTACKS, OUTAGES
 from simulator.outages.base import Outages
+from simulator.outages.independent import Independent
 from simulator.plugins import Options
 from simulator.policies import POLICIES
 from simulator.policies.none import NoPolicy
@@ -62,10 +63,22 @@ class GridSettings(Options):
 
 
 class Precision(Options):
-    width: float = Field(
-        gt=0, description="Stop when every 95% interval on mean yield is narrower."
+    width: float | None = Field(
+        default=None, gt=0, description="Stop when every 95% interval on mean yield is narrower."
     )
+    relative_width: float | None = Field(
+        default=None,
+        gt=0,
+        description="The same for the chance of a large loss, as a share of that chance.",
+    )
+    loss_share: float = Field(default=0.1, ge=0, lt=1, description="A large loss is over this.")
     min_trials: int = Field(default=200, ge=2, description="The first count at which to check.")
+
+    @model_validator(mode="after")
+    def _some_width(self) -> Self:
+        if self.width is None and self.relative_width is None:
+            raise InputError("this key is required; add it, or relative_width", ("width",))
+        return self
 
 
 class Scenario(Options):
@@ -124,6 +137,16 @@ class Scenario(Options):
                 f"{self.repeats} repeats need a fixed list, and these outages are drawn at "
                 "random; raise outages.trials instead",
                 ("repeats",),
+            )
+        if (
+            isinstance(self.outages, Independent)
+            and self.outages.exact is not None
+            and self.uncertainty.is_random
+        ):
+            raise InputError(
+                "each enumerated set runs once, so one draw of demand would stand for most of the "
+                "probability; sweep uncertainty.level instead, or remove outages.exact",
+                ("uncertainty",),
             )
         if self.precision is not None and not self.outages.is_sample:
             raise InputError(

@@ -1,12 +1,13 @@
 """Which trials to run next: chunks of about equal duration, and stopping at a precision."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from simulator.results.layout import Chunk
-from simulator.results.statistics import half_width
+from simulator.model.strata import EXACT
+from simulator.results.layout import Chunk, Point
+from simulator.results.sampling import Design
+from simulator.results.tally import Tallied, Tally, is_large
 from simulator.study.chunks import Task
 from simulator.study.scenario import Precision
 
@@ -19,47 +20,59 @@ MAX_CHUNK_RUNS = 1 << 15
 class PointSchedule:
     """One sweep point. Chunk sizes follow the clock, but where it stops depends only on yields."""
 
-    def __init__(self, trials: int, n_policies: int, precision: Precision | None) -> None:
-        self.trials, self.issued, self.done = trials, 0, 0
-        self.n_policies, self.precision = n_policies, precision
+    def __init__(self, point: Point, precision: Precision | None, enumerated: int = 0) -> None:
+        self.trials, self.issued, self.done = point.trials, 0, 0
+        self.n_policies, self.precision = len(point.policies), precision
         self.trial_s: float | None = None
         self.size = 1
-        self.width = math.inf
-        """The widest interval at the last check."""
-        self._unchecked: list[np.ndarray] = []
-        self._moments = np.zeros((3, n_policies))
+        self.missed = ""
+        """How the last check fell short of the precision; empty if it did not."""
+        self._enumerated = enumerated
+        self._design = Design(point.random_model, 0, point.beyond)
+        self._tallies = [Tally.at(point) for _ in point.policies]
 
     def next_check(self, after: int) -> int:
         """Checks fall on fixed counts, a tenth apart, whatever the chunks."""
         check = self.precision.min_trials if self.precision else self.trials
-        while check <= after:
+        while self._enumerated + check <= after:
             check += -(-check // 10)
-        return min(check, self.trials)
+        return min(self._enumerated + check, self.trials)
 
     def add(self, chunk: Chunk) -> None:
-        yields = chunk["runs"]["yield"].reshape(-1, self.n_policies)
-        check = self.next_check(self.done)
-        self.done += len(yields)
+        runs, check = chunk["runs"], self.next_check(self.done)
+        self.done += len(runs["trial"]) // self.n_policies
         self.issued = max(self.issued, self.done)
         if self.precision is None:
             return
-        self._unchecked.append(yields)
+        for policy, tally in enumerate(self._tallies):
+            tally.add({name: values[policy :: self.n_policies] for name, values in runs.items()})
         if self.done == check:
-            self.width = self._widest()
-            if self.width < self.precision.width:
+            results = (tally.result(self._design) for tally in self._tallies)
+            self.missed = next(filter(None, (_missed(r, self.precision) for r in results)), "")
+            if not self.missed:
                 self.trials = self.done
 
-    def _widest(self) -> float:
-        loss, self._unchecked = 1 - np.concatenate(self._unchecked), []
-        self._moments += [(~np.isnan(loss)).sum(0), np.nansum(loss, 0), np.nansum(loss**2, 0)]
-        widths = []
-        for n, total, squares in self._moments.T:
-            if n < 2:
-                return math.inf
-            sd = math.sqrt(max(squares - total**2 / n, 0) / (n - 1))
-            # Trials that all agree prove little: a blackout of chance 3/n may not have shown yet.
-            widths.append(max(2 * half_width(sd / math.sqrt(n), n - 1), 3 / n))
-        return max(widths)
+
+def _missed(tallied: Tallied, precision: Precision) -> str:
+    sample = tallied.sample
+    if sample.design.is_exact:
+        return ""
+    if precision.width is not None:
+        _, low, high = sample.mean_interval(1 - tallied.yields)
+        drawn = sample.count[tallied.ok & (sample.cell != EXACT)].sum()
+        # Trials that all agree prove little: a blackout of chance 3/n may not have shown yet.
+        unseen = 3 / max(drawn, 1) * (sample.design.beyond or 1)
+        if not (width := np.maximum(high - low, unseen)) < precision.width:
+            return f"the interval is {width:.3g} wide, not {precision.width:g}"
+    if precision.relative_width is not None:
+        large = is_large(tallied.yields, precision.loss_share)
+        chance, low, high = sample.share_interval(large, tallied.ok)
+        if not high - low < precision.relative_width * chance:
+            return (
+                f"the chance of a large loss, {chance:.3g}, has an interval {high - low:.3g} wide, "
+                f"not {precision.relative_width:g} of it"
+            )
+    return ""
 
 
 class Schedule:

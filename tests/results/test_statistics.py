@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from simulator import run_study
-from simulator.results.statistics import share_interval, value_at_risk
+from simulator.results.sampling import Design, Sample
+from simulator.results.statistics import share_interval
 from tests.engines import scenario
 
 
@@ -34,7 +35,9 @@ def test_the_summary_equals_scipys_statistics_on_the_exported_runs(results):
 
 
 def test_conditional_value_at_risk_is_right_when_most_trials_tie():
-    assert value_at_risk(np.r_[np.zeros(99), 100.0], 0.95) == pytest.approx((0, 20))
+    count = np.array([99.0, 1.0])
+    sample = Sample(Design(False), count, np.zeros(2, int), count, count)
+    assert sample.value_at_risk(np.array([0, 100.0]), 0.95) == pytest.approx((0, 20))
 
 
 def test_losses_by_cause_sum_to_the_loss(results):
@@ -55,7 +58,7 @@ def test_the_exceedance_curve_counts_the_trials_and_has_wilsons_bands(results):
         assert [row[c] for c in ("probability", "band_low", "band_high")] == pytest.approx(
             [count / 400, *band]
         )
-    assert share_interval(np.array([0, 5]), 5)[1][1] == 1
+    assert share_interval(1.0, 5)[1] == 1
 
 
 def test_line_rankings_and_the_influence_graph_count_the_exported_events(results):

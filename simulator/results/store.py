@@ -1,0 +1,139 @@
+"""The stored tables of a study, finished or not, in pieces of bounded size."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simulator.arrays import Floats
+from simulator.errors import InputError, some, suggest
+from simulator.grid.model import Grid
+from simulator.model.strata import PLAIN, REST
+from simulator.results import analysis, export, hdf5, journal
+from simulator.results.analysis import Group
+from simulator.results.layout import Chunk, Columns, slice_chunk
+
+if TYPE_CHECKING:
+    from simulator.model.system import System
+
+
+class Store:
+    """The stored tables, from the HDF5 file or from an unfinished study's journal."""
+
+    def __init__(self, path: Path) -> None:
+        if path.is_dir() and path.suffix == ".parts":
+            path = path.with_suffix("")
+        self.path, self.complete = path, path.is_file()
+        self._header_file = path if self.complete else journal.header_of(path)
+        if not self._header_file.is_file():
+            raise InputError(f"no results file {path}; check the path, or run the scenario first")
+        self.header = hdf5.read_header(self._header_file)
+        self._grids: dict[int, Grid] = {}
+
+    def chunks(self, *tables: str) -> Iterator[Chunk]:
+        if self.complete:
+            yield from hdf5.read_chunks(self.path, tables)
+            return
+        yield from journal.read_journal(self.path, tables, self.header.version)
+        if self.path.exists():
+            raise InputError(f"the study finished while {self.path} was being read; read it again")
+
+    def runs_at(self, point: int, columns: Sequence[str]) -> Iterator[Columns]:
+        """Some columns of one point's runs."""
+        if self.complete:
+            first = sum(group.runs for group in self.groups if group.point < point)
+            count = sum(group.runs for group in self.groups if group.point == point)
+            yield from hdf5.read_runs(self.path, columns, first, first + count)
+            return
+        for chunk in self.chunks():
+            if chunk["runs"]["point"][0] == point:
+                yield {name: chunk["runs"][name] for name in columns}
+
+    @cached_property
+    def _scales(self) -> Floats:
+        scales = np.zeros((len(self.header.points), REST + 1))
+        for group in self.groups:
+            scale = group.tallied.sample.scale
+            scales[group.point, : len(scale)] = scale
+        return scales
+
+    def weights(self, runs: Columns) -> Floats:
+        """The probability that each run stands for. Those of a point and policy sum to 1."""
+        return runs["weight"] * self._scales[runs["point"], runs["stratum"]]
+
+    def counted(self, runs: Columns) -> Floats:
+        """What each run adds to a count: 1, or its weight if runs are not equally likely."""
+        return np.where(runs["stratum"] == PLAIN, 1.0, self.weights(runs))
+
+    def grid(self, point: int) -> Grid:
+        system = self.header.points[point].system
+        if system not in self._grids:
+            self._grids[system] = hdf5.read_grid(self._header_file, system)
+        return self._grids[system]
+
+    def system(self, point: int) -> "System":
+        return hdf5.read_system(self._header_file, self.header.points[point].system)
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        return analysis.gather(self.header, self.chunks())
+
+    @property
+    def has_events(self) -> bool:
+        return all(point.scenario["record"] == "events" for point in self.header.points)
+
+    def require_events(self) -> None:
+        if not self.has_events:
+            raise InputError(f"{self.path} holds no events; run the study with record: events")
+
+    def select(self, point: int | None, policy: str | None) -> tuple[int, str]:
+        """Check a sweep point's index and a policy's name. By default, the first of each."""
+        points = self.header.points
+        if point is not None and not 0 <= point < len(points):
+            choices = [f"{index} ({describe_point(p.sweep)})" for index, p in enumerate(points)]
+            raise InputError(f"no sweep point {point}; this study has {some(choices, 8)}")
+        names = points[point or 0].policies
+        if policy is not None and policy not in names:
+            raise InputError(f"no policy {policy!r} in this study; {suggest(policy, names)}")
+        return point or 0, names[0] if policy is None else policy
+
+    def collect(self, point: int, trials: list[int], *tables: str) -> dict[tuple[int, str], Chunk]:
+        """The runs of these trials, by trial and policy, with their outages and these tables."""
+        done = max((group.runs for group in self.groups if group.point == point), default=0)
+        for trial in trials:
+            if not 0 <= trial < done:
+                held = f"trials 0-{done - 1}" if done else "no finished trial there"
+                raise InputError(f"no trial {trial}; {self.path} has {held}")
+        found: dict[tuple[int, str], Chunk] = {}
+        for chunk in self.chunks(*export.NEEDS["runs"], *tables):
+            runs = chunk["runs"]
+            for row in np.flatnonzero(
+                (runs["point"] == point) & np.isin(runs["trial"], trials)
+            ).tolist():
+                key = int(runs["trial"][row]), self.header.policies[runs["policy"][row]]
+                found[key] = slice_chunk(chunk, row, row + 1)
+            if len(found) == len(trials) * len(self.header.points[point].policies):
+                break
+        return found
+
+    def failures(self, most: int = 3) -> list[str]:
+        """How many runs failed for each reason, with the first of them."""
+        found: dict[str, list[Any]] = {}
+        for chunk in self.chunks("failures"):
+            runs = chunk["runs"]
+            for row, stored in zip(
+                np.flatnonzero(runs["n_failures"]), chunk["failures"]["reason"], strict=True
+            ):
+                reason = export.decode_text(stored)
+                reason = reason if reason in found or len(found) < most else "other reasons"
+                first = (
+                    f"trial {runs['trial'][row]} under {self.header.policies[runs['policy'][row]]}"
+                )
+                found.setdefault(reason, [0, first])[0] += 1
+        return [f"{count:,} (first: {first}): {reason}" for reason, (count, first) in found.items()]
+
+
+def describe_point(sweep: dict[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in sweep.items()) or "no sweep"
