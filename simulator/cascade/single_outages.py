@@ -7,9 +7,13 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import SingularGridError, notice, some
+from simulator.grid.topology import find_blocks
 from simulator.solvers.interface import Solver
 
 _PROGRESS_EVERY_S = 10
+_MANY_LINES = 5000
+"""With fewer, the plain loop takes about a second at most."""
+_IDLE_MW = 1e-10
 
 
 def each_outage(solver: Solver, lines: Ints) -> Iterator[int]:
@@ -17,8 +21,8 @@ def each_outage(solver: Solver, lines: Ints) -> Iterator[int]:
 
     An outage that leaves no solution is left out, with a notice. The solver ends reset.
     """
-    grid, unsolved, last = solver.model.system.grid, [], time.monotonic()
-    for done, line in enumerate(lines.tolist()):
+    grid, unsolved = solver.model.system.grid, []
+    for line in lines.tolist():
         solver.reset()
         try:
             solver.trip(np.array([line], np.int64))
@@ -26,9 +30,6 @@ def each_outage(solver: Solver, lines: Ints) -> Iterator[int]:
             unsolved.append(grid.line_label(line))
         else:
             yield line
-        if time.monotonic() > last + _PROGRESS_EVERY_S:
-            last = time.monotonic()
-            notice(f"{grid.name}: {done + 1:,} of {len(lines):,} single outages solved")
     solver.reset()
     if unsolved:
         notice(
@@ -38,9 +39,39 @@ def each_outage(solver: Solver, lines: Ints) -> Iterator[int]:
 
 
 def largest_flows(solver: Solver) -> Floats:
-    """The most that each line carries, in the starting state and after any one line's outage."""
+    """The most that each line carries, in the starting state and after any one line's outage.
+
+    On a large grid under DC flow, the LODF gives the outages that split nothing.
+    """
     solver.reset()
-    largest = solver.carried_mva().copy()
-    for _ in each_outage(solver, np.flatnonzero(solver.closed())):
+    largest, left = solver.carried_mva().copy(), solver.closed().copy()
+    progress = _Progress(solver.model.system.grid.name, int(left.sum()))
+    if left.sum() >= _MANY_LINES and solver.voltage_pu() is None:
+        from simulator.sensitivity.largest_flows import raise_to_outage_flows
+
+        network = solver.model.network.without(np.flatnonzero(~left))
+        bridges, flow_mw = find_blocks(network).bridges, solver.flow_mw()
+        meshed = np.flatnonzero(left & ~bridges)
+        idle = bridges & (largest < _IDLE_MW)  # both sides are in balance already
+        left &= ~idle
+        progress.add(int(idle.sum()))
+        for lines in raise_to_outage_flows(network, meshed, flow_mw, largest):
+            left[lines] = False
+            progress.add(len(lines))
+    for _ in each_outage(solver, np.flatnonzero(left)):
         np.maximum(largest, solver.carried_mva(), out=largest)
+        progress.add(1)
     return largest
+
+
+class _Progress:
+    """A notice now and then, so that short work says nothing."""
+
+    def __init__(self, name: str, total: int) -> None:
+        self._name, self._total, self._done, self._last = name, total, 0, time.monotonic()
+
+    def add(self, count: int) -> None:
+        self._done += count
+        if time.monotonic() > self._last + _PROGRESS_EVERY_S:
+            self._last = time.monotonic()
+            notice(f"{self._name}: {self._done:,} of {self._total:,} single outages solved")

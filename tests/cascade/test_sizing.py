@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from simulator import InputError, load_grid, partition_grid, run_study, simulate
-from simulator.cascade import sizing
+from simulator.cascade import single_outages, sizing
 from simulator.cascade.events import Outage
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.single_outages import largest_flows
@@ -43,7 +43,23 @@ def test_no_single_outage_cascades_and_no_capacity_is_more_than_needed(seed, bal
     assert system.capacity_mw == pytest.approx(largest_flows(plain), abs=1e-7)
 
 
-def test_an_outage_without_a_solution_is_named(caplog):
+@pytest.mark.parametrize("seed", range(12))
+def test_the_way_for_large_grids_gives_the_flows_of_the_plain_loop(seed, monkeypatch):
+    system = sized_system(stressed_grid(seed, 40), "file", EXACT)
+    monkeypatch.setattr(single_outages, "_MANY_LINES", 0)
+    quick = sized_system(system.grid, "file", EXACT)
+    assert quick.capacity_mw == pytest.approx(system.capacity_mw, abs=1e-7)
+
+
+def test_long_work_shows_its_progress(monkeypatch, caplog):
+    monkeypatch.setattr(single_outages, "_PROGRESS_EVERY_S", -1)
+    sized_system(parallel(0, 0), "file", EXACT)
+    assert "2 of 2 single outages solved" in caplog.text
+
+
+@pytest.mark.parametrize("many_lines", [0, 100])
+def test_an_outage_without_a_solution_is_named(caplog, monkeypatch, many_lines):
+    monkeypatch.setattr(single_outages, "_MANY_LINES", many_lines)
     grid = make_grid([(1, 2, 0.1, 0), (1, 2, -0.1, 0), (1, 2, 0.2, 0)], [0, 10], [(1, 10)])
     assert np.isfinite(sized_system(grid, "file", EXACT).capacity_mw).all()
     assert "without line 3 (1-2)" in caplog.text
