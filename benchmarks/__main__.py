@@ -7,7 +7,7 @@ from importlib import import_module
 
 NAMES = (
     *("cascades", "profile", "lightsim", "localization", "scaling", "startup", "scale_out"),
-    *("planning", "ac", "lodf"),
+    *("planning", "ac", "lodf", "secure"),
 )
 
 if __name__ == "__main__":

@@ -42,7 +42,9 @@ PlotOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also draw it, as SVG, PDF or PNG.")
 ]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
-DispatchOption = Annotated[str, typer.Option(help="As in a scenario: file, balanced or opf.")]
+DispatchOption = Annotated[
+    str, typer.Option(help="As in a scenario: file, balanced, opf or secure.")
+]
 HvdcOption = Annotated[Hvdc, typer.Option(help="Keep HVDC links as fixed injections, or drop.")]
 CapacityOption = Annotated[
     str, typer.Option(help="As in a scenario, such as '{kind: safety_factor, alpha: 1.2}'.")

@@ -2,12 +2,13 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from simulator.arrays import Bools, Floats, Ints, sum_by
-from simulator.errors import InputError
+from simulator.errors import InputError, notice, plural, some
 from simulator.flow.links import NEGLIGIBLE_MW
 from simulator.flow.sharing import move_units
 from simulator.grid.model import Grid
@@ -93,6 +94,50 @@ class LeastCost(Dispatch):
         return Outputs(without_residue(request, output), cost)
 
 
+class Secure(Dispatch):
+    """As `opf`, and within emergency limits after any one line outage that splits nothing."""
+
+    emergency: float = Field(
+        default=1.0,
+        ge=1,
+        description="After an outage, a line may carry this times its rating. Give the capacity "
+        "`rating` the same `factor`.",
+    )
+    column: Literal["a", "b", "c"] = Field(
+        default="a",
+        description="The rating that holds after an outage. Give the capacity `rating` the same.",
+    )
+
+    def emergency_mw(self, grid: Grid) -> Floats:
+        return self.emergency * grid.lines.rating_mw[:, "abc".index(self.column)]
+
+    def outputs(self, request: Request) -> Outputs:
+        from simulator.flow.secure import secure_dispatch
+
+        grid, emergency_mw = request.grid, self.emergency_mw(request.grid)
+        if np.isinf(emergency_mw[request.network.closed]).all():
+            raise InputError(
+                f"{grid.name} has no rating {self.column} on any line, so there is no limit to "
+                "keep after an outage; choose another column, or use dispatch: balanced with "
+                "capacity: n_minus_1"
+            )
+        output, cost, excess_mw = secure_dispatch(
+            grid, request.network, request.running, request.load_mw, request.limit_mw, emergency_mw
+        )
+        if count := int(np.count_nonzero(excess_mw)):
+            worst = [
+                f"{grid.line_label(line)} by {excess_mw[line]:.4g} MW"
+                for line in np.argsort(-excess_mw, kind="stable")[:count]
+            ]
+            notice(
+                f"{grid.name} has no secure dispatch, so this is the one of least excess, "
+                f"{excess_mw.sum():.6g} MW in all: single outages still overload "
+                f"{plural(count, 'line')}, {some(worst, 3)}; for a secure grid use "
+                "capacity: n_minus_1"
+            )
+        return Outputs(without_residue(request, output), cost)
+
+
 def without_residue(request: Request, output_mw: Floats) -> Floats:
     """An optimizer's outputs, with its rounding given to the largest output of each island."""
     units = np.flatnonzero(request.running)
@@ -119,5 +164,6 @@ DISPATCHES: Family[Dispatch] = Family(
         "file": f"{__name__}:File",
         "balanced": f"{__name__}:Balanced",
         "opf": f"{__name__}:LeastCost",
+        "secure": f"{__name__}:Secure",
     },
 )

@@ -23,7 +23,7 @@ from simulator.grid.model import Grid
 from simulator.grid.network import Network
 
 _PIECEWISE, _POLYNOMIAL = 1, 2
-_EXCESS = 1e-6
+EXCESS = 1e-6
 """The share by which a flow may pass its limit, which is the relays' default tolerance."""
 _DRIFT_MW = 0.01
 """How far a flow that the solver has at its limit may be from that of a plain power flow."""
@@ -53,17 +53,17 @@ def least_cost(
 ) -> tuple[Floats, float]:
     """Each generator's output, and the cost in $/h, within generator limits and ``limit_mw``."""
     units = np.flatnonzero(running)
-    problem = _Problem(grid, network, units, load_mw, limit_mw)
+    problem = Problem(grid, network, units, load_mw, limit_mw)
     try:
         solved = problem.solve()
     except UnsolvedError as error:
-        raise InputError(_why_not(grid, error, load_mw.sum(), problem.low, problem.high)) from None
+        raise InputError(why_not(grid, error, load_mw.sum(), problem.low, problem.high)) from None
     output_mw = np.zeros(len(running))
     output_mw[units] = solved
     return output_mw, problem.costs.total(solved)
 
 
-class _Problem:
+class Problem:
     """Variables, in per unit: outputs, any for the network, and a cost for each piecewise unit."""
 
     def __init__(
@@ -88,64 +88,77 @@ class _Problem:
 
     def _with_angles(self) -> Floats:
         """Flows are variables of their own, which keeps tiny reactances out of the balance rows."""
-        network, base, free = self.network, self.base, self.angles.free
-        lines = np.flatnonzero(network.closed)
-        output, flow, angle, cost = self._variables(len(lines), free.sum())
-        buses = sparse.eye_array(network.n_buses, format="csr")
-        incidence = buses[network.tail[lines]] - buses[network.head[lines]]
-        used = np.union1d(self.at, np.r_[network.tail[lines], network.head[lines]])
-        balance = (buses[self.at].T @ output - incidence.T @ flow).tocsr()[used]
-        reactance = sparse.diags_array(base / network.susceptance_mw[lines])
-        equal = [
-            (balance, self.load_mw[used] / base),
-            (incidence[:, free] @ angle - reactance @ flow, network.shift_rad[lines]),
-        ]
+        base, lines = self.base, np.flatnonzero(self.network.closed)
+        output, flow, angle, cost = self.variables(len(lines), self.angles.free.sum())
+        equal = self.angle_rows(output, flow, angle)
         limit = self.limit_mw[lines] / base
-        x = interior_point(self._program(output, cost, equal, [(flow, limit), (-flow, limit)]))
-        solved = self._outputs(x)
-        flow_mw = self._flow(solved)
+        x = interior_point(self.program(output, cost, equal, [(flow, limit), (-flow, limit)]))
+        solved = self.outputs(x)
+        flow_mw = self.flow(solved)
         binding = np.abs(flow @ x) > 0.999 * limit
         drift_mw = np.abs(flow @ x * base - flow_mw[lines])[binding]
-        if len(self._over(flow_mw, _EXCESS)) or drift_mw.max(initial=0) > _DRIFT_MW:
+        if len(self.over(flow_mw, EXCESS)) or drift_mw.max(initial=0) > _DRIFT_MW:
             raise UnsolvedError("inaccurate flows")
         return solved
 
     def _with_shift_factors(self, solver: Callable[[Program], Floats]) -> Floats:
         """Only the limits that an earlier answer has broken are stated."""
-        network, base = self.network, self.base
-        output, cost = self._variables()
+        output, cost = self.variables()
+        equal = [self.island_rows(output)]
+        below: list[Rows] = []
+        stated = np.zeros(0, np.int64)
+        while True:
+            solved = self.outputs(solver(self.program(output, cost, equal, below)))
+            flow_mw = self.flow(solved)
+            over = self.over(flow_mw, EXCESS / 100)
+            lines = over[~np.isin(over, stated)][:_LINES_AT_ONCE]
+            if not len(lines):
+                if len(self.over(flow_mw, EXCESS)):
+                    raise UnsolvedError("inaccurate flows")
+                return solved
+            factors, idle = self.shift_factors(lines)
+            rows, limit = factors @ output, self.limit_mw[lines] / self.base
+            below += [(rows, limit - idle), (-rows, limit + idle)]
+            stated = np.r_[stated, lines]
+
+    def angle_rows(self, output: Any, flow: Any, angle: Any) -> list[Rows]:
+        """Each bus's balance, and each closed line's flow from the free buses' angles."""
+        network, base, free = self.network, self.base, self.angles.free
+        lines = np.flatnonzero(network.closed)
+        buses = sparse.eye_array(network.n_buses, format="csr")
+        incidence = buses[network.tail[lines]] - buses[network.head[lines]]
+        used = np.union1d(self.at, np.r_[network.tail[lines], network.head[lines]])
+        balance = (buses[self.at].T @ output - incidence.T @ flow).tocsr()[used]
+        reactance = sparse.diags_array(base / network.susceptance_mw[lines])
+        return [
+            (balance, self.load_mw[used] / base),
+            (incidence[:, free] @ angle - reactance @ flow, network.shift_rad[lines]),
+        ]
+
+    def island_rows(self, output: Any) -> Rows:
+        """Each island's balance."""
+        network = self.network
         count, island = network.islands()
         fed = np.unique(island[np.r_[self.at, network.tail[network.closed]]])
         members = sparse.eye_array(count, format="csr")[island[self.at]].T.tocsr()[fed]
         load_mw = sum_by(island[network.live], self.load_mw[network.live], count)[fed]
-        equal = [(members @ output, load_mw / base)]
-        idle_mw = self._flow(np.zeros(len(self.at)))
-        below: list[Rows] = []
-        stated = np.zeros(0, np.int64)
-        while True:
-            solved = self._outputs(solver(self._program(output, cost, equal, below)))
-            flow_mw = self._flow(solved)
-            over = self._over(flow_mw, _EXCESS / 100)
-            lines = over[~np.isin(over, stated)][:_LINES_AT_ONCE]
-            if not len(lines):
-                if len(self._over(flow_mw, _EXCESS)):
-                    raise UnsolvedError("inaccurate flows")
-                return solved
-            # The susceptance matrix is symmetric, so one solve gives a line's factor for every bus.
-            across = transfers(network.n_buses, network.tail[lines], network.head[lines])
-            factors = network.susceptance_mw[lines, None] * self.angles(across)[:, self.at]
-            rows = sparse.csr_array(factors) @ output
-            limit, idle = self.limit_mw[lines] / base, idle_mw[lines] / base
-            below += [(rows, limit - idle), (-rows, limit + idle)]
-            stated = np.r_[stated, lines]
+        return members @ output, load_mw / self.base
 
-    def _variables(self, *of_network: int) -> list[Any]:
+    def shift_factors(self, lines: Ints) -> Rows:
+        """These lines' flows for each unit of output, and their flows without any output."""
+        network = self.network
+        # The susceptance matrix is symmetric, so one solve gives a line's factor for every bus.
+        across = transfers(network.n_buses, network.tail[lines], network.head[lines])
+        factors = network.susceptance_mw[lines, None] * self.angles(across)[:, self.at]
+        return sparse.csr_array(factors), self.flow(np.zeros(len(self.at)))[lines] / self.base
+
+    def variables(self, *of_network: int) -> list[Any]:
         """For each group of variables, the rows of the identity that pick it."""
         ends = np.cumsum([0, len(self.at), *of_network, len(np.unique(self.costs.segment_of))])
         identity = sparse.eye_array(ends[-1], format="csr")
         return [identity[start:stop] for start, stop in pairwise(ends)]
 
-    def _program(self, output: Any, cost: Any, equal: list[Rows], below: list[Rows]) -> Program:
+    def program(self, output: Any, cost: Any, equal: list[Rows], below: list[Rows]) -> Program:
         """The network's rows, with the generators' limits and costs."""
         costs, base, low, high = self.costs, self.base, self.low, self.high
         fixed, piece = low == high, np.unique(costs.segment_of, return_inverse=True)[1]
@@ -164,23 +177,23 @@ class _Problem:
             ],
         )
 
-    def _outputs(self, x: Floats) -> Floats:
+    def outputs(self, x: Floats) -> Floats:
         solved = np.clip(x[: len(self.at)] * self.base, self.low, self.high)
         for bound in (self.low, self.high):  # an interior point stops just short of its bounds
             solved = np.where(np.abs(solved - bound) < 1e-7, bound, solved)
         return solved
 
-    def _flow(self, output_mw: Floats) -> Floats:
+    def flow(self, output_mw: Floats) -> Floats:
         return self.angles.flow(sum_by(self.at, output_mw, len(self.load_mw)) - self.load_mw)
 
-    def _over(self, flow_mw: Floats, share: float) -> Ints:
+    def over(self, flow_mw: Floats, share: float) -> Ints:
         """The lines that pass their limits by more than this share, the worst first."""
         excess_mw = np.abs(flow_mw) - self.limit_mw * (1 + share)
         over = np.flatnonzero(excess_mw > share)
         return over[np.argsort(-excess_mw[over], kind="stable")]
 
 
-def _why_not(grid: Grid, error: UnsolvedError, load_mw: float, low: Floats, high: Floats) -> str:
+def why_not(grid: Grid, error: UnsolvedError, load_mw: float, low: Floats, high: Floats) -> str:
     if load_mw > high.sum():
         cause = f"demand is {load_mw:.6g} MW and the generators can make {high.sum():.6g} MW"
         remedy = "raise their maximum outputs"

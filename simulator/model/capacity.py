@@ -96,6 +96,9 @@ class Rating(Capacity):
     column: Literal["a", "b", "c"] = Field(
         default="a", description="Which of the file's ratings to use."
     )
+    factor: float = Field(
+        default=1.0, gt=0, description="Multiply the ratings, as for an emergency limit."
+    )
     min_margin: float | None = Field(
         default=None,
         ge=1,
@@ -103,7 +106,7 @@ class Rating(Capacity):
     )
 
     def capacity_mw(self, grid: Grid, base_flow_mw: Floats) -> Floats:
-        rating = grid.lines.rating_mw[:, "abc".index(self.column)]
+        rating = self.factor * grid.lines.rating_mw[:, "abc".index(self.column)]
         if np.isinf(rating[grid.network.closed]).all():
             notice(
                 f"{grid.name} has no rating {self.column} on any line, so nothing can overload; "

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Floats, Frozen
-from simulator.errors import InputError, some, under
+from simulator.errors import InputError, notice, plural, some, under
 from simulator.flow.dispatch import OperatingPoint, operating_point
+from simulator.flow.dispatch_rules import DISPATCHES, Dispatch, Secure
 from simulator.grid.model import Grid
-from simulator.model.capacity import CAPACITIES, Capacity, loading, trip_level_mw
+from simulator.model.capacity import CAPACITIES, Capacity, Rating, loading, trip_level_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,8 @@ class System(Frozen):
             ]
             raise InputError(
                 f"the base case is over capacity before any outage: {some(worst, 3)}; use "
-                "dispatch: opf, capacity: {kind: rating, min_margin: 1.05} "
+                "dispatch: opf or secure, capacity: n_minus_1, "
+                "capacity: {kind: rating, min_margin: 1.05} "
                 "or capacity: {kind: safety_factor, alpha: 1.2}",
                 ("capacity",),
             )
@@ -58,8 +60,23 @@ def build_system(grid: Grid, dispatch: Any = "file", capacity: Any = "rating") -
     with under("capacity"):
         rule = CAPACITIES.build(capacity)
     with under("dispatch"):
+        dispatch = DISPATCHES.build(dispatch)
         point = operating_point(grid, dispatch)
+    warn_of_lower_capacity(grid, dispatch, rule)
     return with_capacity(grid, point, rule)
+
+
+def warn_of_lower_capacity(grid: Grid, dispatch: Dispatch, rule: Capacity) -> None:
+    """A secure dispatch is in vain if relays trip below the limits that it keeps to."""
+    if not (isinstance(dispatch, Secure) and isinstance(rule, Rating)):
+        return
+    rating_mw = rule.factor * grid.lines.rating_mw[:, "abc".index(rule.column)]
+    if count := int((grid.network.closed & (rating_mw < dispatch.emergency_mw(grid))).sum()):
+        notice(
+            f"{grid.name}: after an outage the dispatch allows more than the capacity of "
+            f"{plural(count, 'line')}, so single outages can cascade; to trip at its limits use "
+            f"capacity: {{kind: rating, column: {dispatch.column}, factor: {dispatch.emergency:g}}}"
+        )
 
 
 def with_capacity(

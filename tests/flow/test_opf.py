@@ -22,7 +22,7 @@ def fail(*_):
 @pytest.fixture(params=["angles", "shift factors", "second solver"])
 def first_attempt(request, monkeypatch):
     if request.param == "shift factors":
-        monkeypatch.setattr(opf._Problem, "_with_angles", fail)
+        monkeypatch.setattr(opf.Problem, "_with_angles", fail)
     elif request.param == "second solver":
         monkeypatch.setattr(opf, "interior_point", fail)
 
