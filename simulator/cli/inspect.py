@@ -8,6 +8,7 @@ from simulator.cli.output import show_facts
 def command(
     case: options.CaseArgument,
     dispatch: options.DispatchOption = "file",
+    capacity: options.CapacityOption = "rating",
     hvdc: options.HvdcOption = Hvdc.fixed,
     unit_reactance: options.UnitReactanceOption = False,
     coordinates: options.CoordinatesOption = None,
@@ -19,21 +20,25 @@ def command(
     format: options.FormatOption = Format.table,
     plot: options.PlotOption = None,
 ) -> None:
-    """A grid's size, loading, bridges, blocks and robustness metrics."""
+    """A grid's size, loading, N-1 security, bridges, blocks and robustness metrics."""
     import numpy as np
 
-    from simulator.flow.dispatch import operating_point, running_generators
+    from simulator.cascade.settings import CascadeSettings
+    from simulator.cascade.sizing import sized_system
+    from simulator.flow.dispatch import running_generators
     from simulator.grid.topology import bridge_block_sizes, find_blocks
     from simulator.model.capacity import ROUNDING, loading, trip_level_mw
     from simulator.sensitivity.factors import Factors
+    from simulator.study.security import assess
 
     options.require_figure(plot)
     grid = options.read_grid(
         case, hvdc, unit_reactance, coordinates, encoding, case_format, snapshot, boundary, columns
     )
-    network, point = grid.network, operating_point(grid, options.spec(dispatch))
+    system = sized_system(grid, options.spec(dispatch), options.spec(capacity))
+    network, point, security = grid.network, system.point, assess(system, CascadeSettings())
     blocks, sizes = find_blocks(network), bridge_block_sizes(network)
-    rating = grid.lines.rating_mw[:, 0]
+    rating = system.capacity_mw
     rated = network.closed & np.isfinite(rating)
     facts = {
         "name": grid.name,
@@ -49,6 +54,11 @@ def command(
         "rated_lines": int(rated.sum()),
         "highest_loading": float(loading(point.flow_mw, rating).max()) if rated.any() else None,
         "overloaded_lines": int((np.abs(point.flow_mw) > trip_level_mw(rating, ROUNDING)).sum()),
+        "n_minus_1_secure": security.is_secure,
+        "single_outages": security.outages,
+        "single_outages_tried": security.tried,
+        "single_outages_insecure": security.insecure,
+        "insecure_share_interval": list(security.interval or ()),
         "negative_reactances": int((network.susceptance_mw < 0).sum()),
         "phase_shifters": int((network.closed & (network.shift_rad != 0)).sum()),
         "bridges": int(blocks.bridges.sum()),

@@ -9,9 +9,11 @@ from typing import Any
 import jinja2
 import yaml
 
+from simulator.cascade.settings import CascadeSettings
 from simulator.errors import InputError, suggest
 from simulator.files.kinds import FIGURE, REPORT
 from simulator.files.output import require_writable, writing_text
+from simulator.model.system import System
 from simulator.report import findings
 from simulator.report.charts import Chart, choose_charts
 from simulator.report.positions import has_coordinates
@@ -21,6 +23,7 @@ from simulator.results.caveats import caveats
 from simulator.results.csv_writer import printable
 from simulator.results.reader import Results
 from simulator.results.store import Store, describe_point
+from simulator.study.security import assess
 
 _MAX_ROWS, _MAX_LINES = 1000, 200
 _FORMATS = ("svg", "pdf", "png")
@@ -93,6 +96,7 @@ def _gather(
         "grid": system.grid,
         "demand": findings.mw(system.point.demand_mw.sum()),
         "run": findings.what_was_run(header.points[focus], groups[0].runs if groups else 0),
+        "security": _security(system, header.points[focus].scenario["cascade"]),
         "done": sum(group.runs for group in store.groups),
         "planned": sum(p.trials * len(p.policies) for p in header.points),
         "complete": store.complete,
@@ -135,6 +139,15 @@ def _gather(
             "replay_notes": notes,
         }
     return context, list(choose_charts(results, focus, here, lines))
+
+
+def _security(system: System, cascade: dict[str, Any]) -> str:
+    """From the stored system, so that studies pay nothing. Of the relay it needs the tolerance."""
+    relay = {"kind": "instant", "tolerance": cascade["relay"]["tolerance"]}
+    try:
+        return f"The grid is {assess(system, CascadeSettings.parse(cascade | {'relay': relay}))}."
+    except InputError as error:
+        return f"Whether the grid is N-1 secure is not known: {error}."
 
 
 def _environment() -> jinja2.Environment:
