@@ -7,6 +7,7 @@ from simulator.cascade.relays import RELAYS
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.flow.dispatch_rules import DISPATCHES
+from simulator.flow.power_flows import POWER_FLOWS
 from simulator.model.balancing import BALANCINGS
 from simulator.model.capacity import CAPACITIES
 from simulator.outages import OUTAGES
@@ -25,6 +26,7 @@ SECTIONS: dict[str, type[Options] | Family] = {
     "grid.dispatch": DISPATCHES,
     "grid.capacity": CAPACITIES,
     "cascade": CascadeSettings,
+    "cascade.power_flow": POWER_FLOWS,
     "cascade.balancing": BALANCINGS,
     "cascade.relay": RELAYS,
     "outages": OUTAGES,

@@ -30,12 +30,17 @@ from simulator.solvers.interface import Solver
 from simulator.solvers.screened import ScreenedSolver
 
 _KINDS = tuple(Outcome.__annotations__.values())
+_NUMBERS = [
+    row
+    for row, (name, kind) in enumerate(Outcome.__annotations__.items())
+    if kind is float and name not in Outcome._field_defaults
+]
 _LOST = {OUTAGE: "outage", OVERLOAD: "overload", HIDDEN: "hidden", POLICY: "policy"}
 
 
 @dataclass(eq=False)
 class Outcomes:
-    """Of many cascades. Those that are not ``done`` have NaN for a number and 0 for a count."""
+    """Of many cascades. Those not ``done`` have NaN for a number, unless it has a default."""
 
     table: Floats
     """A row for each field of Outcome."""
@@ -43,8 +48,9 @@ class Outcomes:
 
     @classmethod
     def pending(cls, size: int) -> "Outcomes":
-        blank = [np.nan if kind is float else 0.0 for kind in _KINDS]
-        return cls(np.repeat(np.array(blank)[:, None], size, axis=1), np.zeros(size, np.bool_))
+        table = np.zeros((len(_KINDS), size))
+        table[_NUMBERS] = np.nan
+        return cls(table, np.zeros(size, np.bool_))
 
     def column(self, name: str) -> Floats:
         return self.table[Outcome._fields.index(name)]

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.cascade.bulk import Outcomes, outage_at, shortcuts_for
-from simulator.cascade.events import Outage, Outcome, Step
+from simulator.cascade.events import Outage, Outcome, Shed, Step
 from simulator.cascade.policy import Policy
 from simulator.cascade.rounds import Cascade
 from simulator.cascade.settings import CascadeSettings
@@ -30,7 +30,15 @@ def build_solver(system: System, settings: CascadeSettings) -> Solver:
         units = Units.of(system, settings.balancing.shares(system))
     level = trip_level_mw(system.capacity_mw, settings.relay.tolerance)
     model = Model(system, system.grid.network, level, units, settings.localize)
-    return solver_class(settings.solver)(model, State.intact(model))
+    return solver_class(settings.solver, settings.is_ac)(model, State.intact(model))
+
+
+def _cascade_class(settings: CascadeSettings) -> type[Cascade]:
+    if not settings.is_ac:
+        return Cascade
+    from simulator.cascade.ac_rounds import AcCascade
+
+    return AcCascade
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +80,12 @@ class Engine:
             policy.drop_stale,
             seed,
         )
+        self._kind = _cascade_class(settings)
         self.start = start or self._prepare(solver)
         self.solver = self.start.solver
         self._responds = policy.responds
         self._lookahead = Lookahead(self.solver, self.rules)
-        self._cascade = Cascade(self.rules, self.solver, self.start.state, 0)
+        self._cascade = self._kind(self.rules, self.solver, self.start.state, 0)
         self._view: CascadeView | None = None
         self._onset: tuple[Onset, bool] | None = None
 
@@ -90,7 +99,7 @@ class Engine:
 
     def _prepare(self, solver: Solver) -> Start:
         solver.reset()
-        cascade = Cascade(self.rules, solver, CascadeState(solver.totals()[0]), 0)
+        cascade = self._kind(self.rules, solver, CascadeState(solver.totals()[0]), 0)
         before = solver.state().demand_mw
         try:
             view = CascadeView(cascade, self.policy, Lookahead(solver, self.rules))
@@ -103,7 +112,7 @@ class Engine:
         # Analysed anew without the lines that stay open, so that reflows stop at the new bridges.
         state, after = cascade.state, solver.state()
         network = solver.model.network.without(sorted(state.held - state.standby))
-        anew = type(solver)(replace(solver.model, network=network), after)
+        anew = solver.restarted(network)
         return Start(anew, state, tuple(cascade.steps), *solver.history(), before - after.demand_mw)
 
     def run(
@@ -112,7 +121,7 @@ class Engine:
         """One cascade. ``observe`` is called before the outage and after every reflow."""
         start = self.start
         self.solver.reset()
-        self._cascade = Cascade(self.rules, self.solver, start.state.copy(), trial, start.steps)
+        self._cascade = self._kind(self.rules, self.solver, start.state.copy(), trial, start.steps)
         self._view = None
         if self.uncertainty is not None:
             factors = self.uncertainty.factors(
@@ -191,6 +200,11 @@ class Engine:
     def steps(self) -> list[Step]:
         """Of the last cascade, or of the running one so far."""
         return self._cascade.steps
+
+    @property
+    def sheds(self) -> tuple[Shed, ...]:
+        """What voltages cost in those steps."""
+        return self._cascade.state.sheds
 
     @property
     def notes(self) -> list[str]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Floats, Ints
+from simulator.grid.model import Grid
 
 
 class Outage(NamedTuple):
@@ -30,9 +31,11 @@ class Cause(IntEnum):
     HIDDEN = 2
     POLICY = 3
     RECLOSE = 4
+    COLLAPSE = 5
+    UNDERVOLTAGE = 6
 
 
-OUTAGE, OVERLOAD, HIDDEN, POLICY, RECLOSE = map(int, Cause)
+OUTAGE, OVERLOAD, HIDDEN, POLICY, RECLOSE, COLLAPSE, UNDERVOLTAGE = map(int, Cause)
 """As plain integers, which the engine handles several times as quickly."""
 
 
@@ -45,6 +48,20 @@ class Step(NamedTuple):
     n_lines: int
     resolved_buses: int
     lost_mw: float
+
+
+class Shed(NamedTuple):
+    """Under AC flow: demand that a bus sheds for under-voltage, or an island by collapse."""
+
+    time_s: float
+    round: int
+    cause: int
+    bus: int
+    """Its position. For a collapse, the bus with the lowest voltage; if the island died, the one
+    that lost most."""
+    lost_mw: float
+    voltage_pu: float
+    """The lowest at which the bus shed in this step, or what it has after the collapse."""
 
 
 class Event(NamedTuple):
@@ -68,6 +85,24 @@ def list_events(steps: Sequence[Step], lines: Ints, loading: Floats) -> Iterator
             yield Event(float(step.time_s), step.round, cause, line + 1, load, step.resolved_buses)
 
 
+class SheddingEvent(NamedTuple):
+    """A :class:`Shed` as people see it."""
+
+    time_s: float
+    round: int
+    cause: str
+    bus: int | str
+    """Its number in the file, or its name."""
+    lost_mw: float
+    voltage_pu: float
+
+
+def list_shedding(sheds: Sequence[Shed], grid: Grid) -> Iterator[SheddingEvent]:
+    for time_s, round, cause, bus, *rest in sheds:
+        name = Cause(cause).name.lower()
+        yield SheddingEvent(float(time_s), round, name, grid.bus_name(bus), *rest)
+
+
 class Outcome(NamedTuple):
     """The end of one cascade."""
 
@@ -87,6 +122,10 @@ class Outcome(NamedTuple):
     """The lines that were overloaded when the horizon ended it."""
     policy_drew: bool = False
     """Whether the policy drew random numbers."""
+    lost_collapse_mw: float = 0.0
+    lost_undervoltage_mw: float = 0.0
+    lowest_voltage_pu: float = 0.0
+    """Of a live bus, in any solution on the way. These three are 0 under DC flow."""
 
 
 def checked(given: Ints | Sequence[int], size: int, noun: str) -> list[int]:

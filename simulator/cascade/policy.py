@@ -85,11 +85,20 @@ class View(Protocol):
         """What each generator supplies now."""
 
     @property
-    def flow_mw(self) -> Floats: ...
+    def flow_mw(self) -> Floats:
+        """Active power at each line's from end."""
+
+    @property
+    def carried_mva(self) -> Floats:
+        """What capacities limit: ``|flow_mw|``, or under AC the MVA at the more loaded end."""
+
+    @property
+    def voltage_pu(self) -> Floats | None:
+        """Each bus's voltage magnitude, 0 if it is dead. None under DC flow."""
 
     @property
     def loading(self) -> Floats:
-        """Each line's absolute flow over its capacity."""
+        """Each line's ``carried_mva`` over its capacity."""
 
     @property
     def overloaded(self) -> Ints:

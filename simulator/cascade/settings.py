@@ -1,18 +1,20 @@
 """The ``cascade`` section of a scenario."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from simulator.cascade.events import Outage
 from simulator.cascade.relays import RELAYS, Instant, Relay
-from simulator.errors import notice
+from simulator.errors import InputError, notice
+from simulator.flow.power_flows import POWER_FLOWS, Ac, Dc, PowerFlow
 from simulator.model.balancing import BALANCINGS, Balancing, Scale
 from simulator.plugins import Options
-from simulator.solvers import SOLVERS
+from simulator.solvers import AC_SOLVERS, SOLVERS
 
 
 class CascadeSettings(Options):
+    power_flow: PowerFlow = Field(default_factory=Dc, description="`dc` or `ac`.")
     balancing: Balancing = Field(default_factory=Scale, description="How islands are balanced.")
     relay: Relay = Field(default_factory=Instant, description="When lines trip.")
     hidden_failure: float = Field(
@@ -33,7 +35,20 @@ class CascadeSettings(Options):
         description="`false` makes the fast solver re-solve whole islands, for benchmarks.",
     )
 
-    families = {"balancing": BALANCINGS, "relay": RELAYS}  # noqa: RUF012
+    families = {"power_flow": POWER_FLOWS, "balancing": BALANCINGS, "relay": RELAYS}  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _solver_fits(self) -> Self:
+        if self.is_ac and self.solver not in AC_SOLVERS:
+            raise InputError(
+                f"{self.solver} solves only DC flow; under AC use {' or '.join(AC_SOLVERS)}",
+                ("solver",),
+            )
+        return self
+
+    @property
+    def is_ac(self) -> bool:
+        return isinstance(self.power_flow, Ac)
 
     @property
     def is_random(self) -> bool:

@@ -9,10 +9,10 @@ from simulator.cascade.engine import build_solver
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.single_outages import largest_flows
 from simulator.errors import under
-from simulator.flow.dispatch import OperatingPoint, operating_point
+from simulator.flow.dispatch import OperatingPoint
 from simulator.grid.model import Grid
 from simulator.model.capacity import CAPACITIES
-from simulator.model.system import System, build_system, with_capacity
+from simulator.model.system import System, with_capacity
 
 
 def flow_settings(settings: CascadeSettings) -> CascadeSettings:
@@ -31,13 +31,14 @@ def n_minus_1_flows(grid: Grid, point: OperatingPoint, settings: CascadeSettings
 def sized_system(
     grid: Grid, dispatch: Any, capacity: Any, settings: CascadeSettings | None = None
 ) -> System:
-    """``build_system``, with outages solved under these settings if the rule needs them."""
+    """``build_system``, under these settings' power flow, with outages solved if need be."""
     with under("capacity"):
         rule = CAPACITIES.build(capacity)
         rule.upgrades(grid)  # a wrong name is refused before the long work
-    if not rule.needs_outages:
-        return build_system(grid, dispatch, rule)
+    settings = settings or CascadeSettings()
+    with under("power_flow"):
+        settings.power_flow.require_data(grid)
     with under("dispatch"):
-        point = operating_point(grid, dispatch)
-    largest_mw = n_minus_1_flows(grid, point, settings or CascadeSettings())
+        point = settings.power_flow.point(grid, dispatch)
+    largest_mw = n_minus_1_flows(grid, point, settings) if rule.needs_outages else None
     return with_capacity(grid, point, rule, largest_mw)

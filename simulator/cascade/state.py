@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simulator.arrays import Ints
-from simulator.cascade.events import Cause
+from simulator.cascade.events import Cause, Shed
 from simulator.cascade.relays import Relay
 from simulator.solvers.interface import NO_LINES
 
@@ -48,6 +48,7 @@ class CascadeState:
     exposing: Ints = field(default_factory=lambda: NO_LINES)
     """The lines that have just failed, and whose neighbours may have a hidden failure."""
     relay_memory: dict[str, Any] = field(default_factory=dict)
+    sheds: tuple[Shed, ...] = ()
 
     def copy(self) -> "CascadeState":
         memory = deepcopy(self.relay_memory) if self.relay_memory else {}

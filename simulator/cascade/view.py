@@ -33,7 +33,8 @@ class Lookahead:
 
     def simulate(self, real: Cascade, actions: Sequence[Action]) -> Outcome:
         self._twin.copy_from(real.solver)
-        copy = Cascade(self._rules, self._twin, real.state.copy(), real.trial, (), real.clock.now)
+        state, now = real.state.copy(), real.clock.now
+        copy = type(real)(self._rules, self._twin, state, real.trial, (), now)
         return copy.resume(actions)
 
     def simulate_many(self, real: Cascade, candidates: list[Sequence[Action]]) -> list[Outcome]:
@@ -121,6 +122,14 @@ class CascadeView:
     @property
     def flow_mw(self) -> Floats:
         return self._solver.flow_mw()
+
+    @property
+    def carried_mva(self) -> Floats:
+        return self._solver.carried_mva()
+
+    @property
+    def voltage_pu(self) -> Floats | None:
+        return self._solver.voltage_pu()
 
     @property
     def loading(self) -> Floats:

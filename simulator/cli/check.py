@@ -25,7 +25,7 @@ def command(scenario: ScenarioArgument, settings: SetOption = None) -> None:
     verdicts = sum(map(len, points.values()))
     for system, first in points.items():
         grid, point = system.grid, system.point
-        worst = loading(point.flow_mw, system.capacity_mw).max(initial=0)
+        worst = loading(point.carried_mva, system.capacity_mw).max(initial=0)
         say(
             f"{grid.name}: {grid.n_buses:,} buses, {grid.n_lines:,} lines, "
             f"{point.demand_mw.sum():,.1f} MW of demand, highest loading {worst:.1%}"

@@ -1,7 +1,7 @@
 """The operating point: the one balanced state that commands show and cascades start from."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -40,6 +40,13 @@ class OperatingPoint(Frozen):
     """$/h, for a least-cost dispatch."""
     bus_injection_mw: Floats | None = None
     """The injection at each bus of the file, before ties merge them."""
+    unit: ClassVar[str] = "MW"
+    """Of ``carried_mva``."""
+
+    @property
+    def carried_mva(self) -> Floats:
+        """What each line's capacity limits."""
+        return np.abs(self.flow_mw)
 
 
 def operating_point(

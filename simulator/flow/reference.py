@@ -33,7 +33,7 @@ def take_mismatch(request: Request, output_mw: Floats) -> tuple[Floats, Floats]:
 
     moved = np.abs(output - output_mw) > NEGLIGIBLE_MW
     outside = (output < low - NEGLIGIBLE_MW) | (output > high + NEGLIGIBLE_MW)
-    _tell(grid, output, np.flatnonzero(moved & outside), absorbed)
+    tell_of_slack(grid, output, np.flatnonzero(moved & outside), absorbed)
     return output, absorbed
 
 
@@ -67,7 +67,7 @@ def _reference_buses(request: Request, shortage_mw: Floats) -> Ints:
     return bus
 
 
-def _tell(grid: Grid, output_mw: Floats, pushed: Ints, absorbed_mw: Floats) -> None:
+def tell_of_slack(grid: Grid, output_mw: Floats, pushed: Ints, absorbed_mw: Floats) -> None:
     units = grid.generators
     faults = [
         f"generator {unit + 1} at bus {grid.bus_label(units.bus[unit])} makes "

@@ -26,12 +26,12 @@ class System(Frozen):
                 f"{self.grid.name} serves no demand, so it has no yield; "
                 "give it loads, and generators that reach them"
             )
-        flow = np.abs(self.point.flow_mw)
+        flow, unit = self.point.carried_mva, self.point.unit
         over = np.flatnonzero(flow > trip_level_mw(self.capacity_mw, tolerance))
         if len(over):
             over = over[np.argsort(-loading(flow, self.capacity_mw)[over], kind="stable")]
             worst = [
-                f"line {self.grid.line_label(line)} carries {flow[line]:.6g} MW "
+                f"line {self.grid.line_label(line)} carries {flow[line]:.6g} {unit} "
                 f"of {self.capacity_mw[line]:.6g}"
                 for line in over
             ]
@@ -83,4 +83,4 @@ def with_capacity(
     grid: Grid, point: OperatingPoint, rule: Capacity, largest_mw: Floats | None = None
 ) -> System:
     with under("capacity"):
-        return System(grid, point, rule.apply(grid, point.flow_mw, largest_mw))
+        return System(grid, point, rule.apply(grid, point.carried_mva, largest_mw))

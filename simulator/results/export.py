@@ -8,6 +8,7 @@ from simulator.arrays import Array
 from simulator.cascade.events import Cause
 from simulator.grid.model import Grid
 from simulator.results.layout import (
+    AC_ONLY,
     ADDED_IN_2,
     OUTCOME,
     Chunk,
@@ -49,7 +50,8 @@ def runs_table(header: Header, chunk: Chunk, grid: Callable[[int], Grid]) -> Col
         if failed.any() and values.dtype.kind != "f":
             results[name] = np.where(failed, np.nan, results[name].astype(object))
     # Columns keep their places from release to release, so new ones come last.
-    added = {name: results.pop(name) for name in OUTCOME if name in ADDED_IN_2["runs"]}
+    ac = {name: results.pop(name) for name in AC_ONLY}
+    added = {name: results.pop(name) for name in list(results) if name in ADDED_IN_2["runs"]}
     columns |= results
     columns["outage_buses"], columns["outage_generators"] = outages[BUS], outages[GENERATOR]
     if any(point.contingencies for point in header.points):
@@ -64,7 +66,11 @@ def runs_table(header: Header, chunk: Chunk, grid: Callable[[int], Grid]) -> Col
     noted = np.repeat(np.arange(count), runs["n_notes"])
     for run, text in zip(noted.tolist(), map(decode_text, chunk["notes"]["text"]), strict=True):
         notes[run] = f"{notes[run]}; {text}" if notes[run] else text
-    return columns | added | {"note": notes}
+    columns |= added | {"note": notes}
+    if any(point.is_ac for point in header.points):
+        columns |= {name: np.where(failed, np.nan, values) for name, values in ac.items()}
+        columns["lowest_voltage_pu"][ac["lowest_voltage_pu"] == 0] = np.nan
+    return columns
 
 
 def decode_text(stored: bytes) -> str:

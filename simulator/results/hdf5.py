@@ -45,12 +45,19 @@ def write_header(path: Path, header: Header, systems: Sequence["System"]) -> Non
         file.attrs["format_version"] = VERSION
         _put_json(file, "header", asdict(header))
         grids = list({id(system.grid): system.grid for system in systems}.values())
+        under_ac = {point.system for point in header.points if point.is_ac}
         for index, grid in enumerate(grids):
-            _put_grid(file.create_group(f"grids/{index}"), grid)
+            _put_grid(group := file.create_group(f"grids/{index}"), grid)
+            if grid.ac and any(systems[system].grid is grid for system in under_ac):
+                _put_arrays(group.create_group("ac"), grid.ac)
         for index, system in enumerate(systems):
             group = file.create_group(f"systems/{index}")
             _put_json(group, "about", {"grid": grids.index(system.grid), "cost": system.point.cost})
             _put_arrays(group, vars(system.point) | {"capacity_mw": system.capacity_mw})
+            if setup := getattr(system.point, "setup", None):
+                about = {"options": setup.options.describe(), "share_losses": setup.share_losses}
+                _put_json(group := group.create_group("ac"), "about", about)
+                _put_arrays(group, setup.arrays)
 
 
 def _put_json(group: Any, name: str, value: Any) -> None:
@@ -69,7 +76,7 @@ def _put_arrays(group: Any, values: dict[str, Any]) -> None:
 
 
 def _get_arrays(group: Any) -> dict[str, Any]:
-    return {name: item[()] for name, item in group.items() if name != "about"}
+    return {name: item[()] for name, item in group.items() if name not in ("about", "ac")}
 
 
 def _put_grid(group: Any, grid: Grid) -> None:
@@ -149,6 +156,7 @@ def read_grid(path: Path, system: int) -> Grid:
         parts["buses"]["name"] = tuple(about.pop("bus_names"))
         parts["buses"]["alias"] = tuple(about.pop("aliases", ()))
         about["notices"] = tuple(about["notices"])
+        about["ac"] = _get_arrays(group["ac"]) if "ac" in group else None
         return Grid(**about, **{part: kind(**parts[part]) for part, kind in _PARTS.items()})
 
 
@@ -161,8 +169,18 @@ def read_system(path: Path, system: int) -> "System":
         values = _get_arrays(group) | _get_json(group, "about")
         if file.attrs["format_version"] == 1:
             values |= {"absorbed_mw": 0 * values["demand_mw"], "bus_injection_mw": None}
-        point = OperatingPoint(**{f.name: values[f.name] for f in fields(OperatingPoint)})
-        return System(read_grid(path, system), point, values["capacity_mw"])
+        grid, given = read_grid(path, system), [f.name for f in fields(OperatingPoint)]
+        if "ac" not in group:
+            point = OperatingPoint(**{name: values[name] for name in given})
+            return System(grid, point, values["capacity_mw"])
+        from simulator.flow.ac.options import AcOptions
+        from simulator.flow.ac.point import AcPoint, AcSetup
+
+        about = _get_json(group["ac"], "about")
+        options = AcOptions.parse(about["options"])
+        setup = AcSetup(grid, options, about["share_losses"], **_get_arrays(group["ac"]))
+        known = {name: values[name] for name in (*given, "apparent_mva") if name in values}
+        return System(grid, AcPoint(**known, setup=setup), values["capacity_mw"])
 
 
 def read_chunks(path: Path, tables: Sequence[str]) -> Iterator[Chunk]:

@@ -29,6 +29,9 @@ TABLES: dict[str, dict[str, str]] = {
         "lost_policy_mw": "f8",
         "overloads_left": "u4",
         "policy_drew": "u1",
+        "lost_collapse_mw": "f8",
+        "lost_undervoltage_mw": "f8",
+        "lowest_voltage_pu": "f8",
         "n_outages": "u4",
         "n_steps": "u4",
         "n_events": "u4",
@@ -53,11 +56,15 @@ TABLES: dict[str, dict[str, str]] = {
 """Every table but ``runs`` holds its rows run after run; ``runs/n_<table>`` says how many."""
 
 CHILDREN = tuple(name for name in TABLES if name != "runs")
-OUTCOME = tuple(TABLES["runs"])[3:17]
+OUTCOME = tuple(TABLES["runs"])[3:20]
 """The columns of ``runs`` that are an Outcome's fields, in order."""
 
+AC_ONLY = ("lost_collapse_mw", "lost_undervoltage_mw", "lowest_voltage_pu")
+"""Those of them that are 0 under DC flow. Only a study with AC flow exports them."""
+
 ADDED_IN_2: dict[str, dict[str, Any]] = {
-    "runs": {"overloads_left": 0, "policy_drew": 0, "n_notes": 0, "weight": 1, "stratum": 0},
+    "runs": {"overloads_left": 0, "policy_drew": 0, "n_notes": 0, "weight": 1, "stratum": 0}
+    | dict.fromkeys(AC_ONLY, 0),
     "notes": {"text": b""},
 }
 """The columns that version 1 lacks, with the value that each has there."""
@@ -128,6 +135,10 @@ class Point:
     """Each line's chance of failing, or one for all, if lines fail independently."""
     same_trials_as: int | None = None
     """The first point that has the same outages, trial by trial, if that is an earlier one."""
+
+    @property
+    def is_ac(self) -> bool:
+        return self.scenario["cascade"].get("power_flow", {}).get("kind") == "ac"
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,13 @@ SOLVERS = {
 }
 """The values of ``cascade.solver``. Each is imported only when a scenario names it."""
 
+AC_SOLVERS = {
+    "fast": "simulator.solvers.ac.rounds:FastAcSolver",
+    "direct": "simulator.solvers.ac.rounds:PlainAcSolver",
+}
+"""What those names mean under AC flow."""
 
-def solver_class(name: str) -> type[Solver]:
-    module, _, attribute = SOLVERS[name].partition(":")
+
+def solver_class(name: str, ac: bool = False) -> type[Solver]:
+    module, _, attribute = (AC_SOLVERS if ac else SOLVERS)[name].partition(":")
     return getattr(import_module(module), attribute)

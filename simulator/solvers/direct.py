@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Bools, Floats, Ints, sum_by
+from simulator.arrays import Bools, Floats, Ints
 from simulator.flow.direct import dc_flow
-from simulator.flow.links import energized_buses, link_injection, running_links
-from simulator.flow.sharing import share_out
-from simulator.model.balancing import mismatch, scale_factors
+from simulator.flow.links import energized_buses, link_injection
 from simulator.model.capacity import loading
+from simulator.solvers.balance import balance
 from simulator.solvers.interface import NO_LINES, Model, Solver, State
 
 
@@ -40,8 +39,10 @@ class DirectSolver(Solver):
         self._switch(lines, False)
         self._n_islands, self._island = self._find_islands()
         before = state.demand_mw.copy()
-        self._alive = self._balance()
-        links = link_injection(self.model.system.grid, state.link_on)
+        balance(self.model, state, self._island, self._n_islands)
+        grid = self.model.system.grid
+        self._alive = energized_buses(grid, self._island, state.supply_mw, state.link_on)
+        links = link_injection(grid, state.link_on)
         self._flow = self._reflow(state.supply_mw - state.demand_mw - state.absorbed_mw + links)
         self.overloaded = np.flatnonzero(np.abs(self._flow) > self.model.level_mw)
         return int(self._alive.sum()), float((before - state.demand_mw).sum())
@@ -58,33 +59,6 @@ class DirectSolver(Solver):
         network = self.model.network
         energized = self._state.closed & self._alive[network.tail]
         return dc_flow(replace(network, closed=energized), injection_mw)
-
-    def _balance(self) -> Bools:
-        """Balance every island. Returns the buses that are still energized."""
-        state, units, grid = self._state, self.model.units, self.model.system.grid
-        island, count = self._island + 1, self._n_islands + 1
-        unit_island, share = island[units.bus], units.share * state.unit_on
-        supply = sum_by(island, state.supply_mw, count)
-        demand = sum_by(island, state.demand_mw + state.absorbed_mw, count)
-        headroom = np.where(share > 0, np.maximum(units.max_mw - state.unit_mw, 0), 0.0)
-        reach = supply + sum_by(unit_island, headroom, count)
-        state.link_on = running_links(grid, island, state.link_on, reach, demand)
-        imports = sum_by(island, link_injection(grid, state.link_on), count)
-
-        if share.any():
-            short = mismatch(supply, demand, imports)
-            rising = short[unit_island] > 0
-            room = np.where(rising, headroom, state.unit_mw - units.min_mw)
-            taken = share_out(np.abs(short), unit_island, room, share)
-            state.unit_mw += np.where(rising, taken, -taken)
-            state.supply_mw = sum_by(units.bus, state.unit_mw, len(island))
-            supply = sum_by(island, state.supply_mw, count)
-        supply_factor, demand_factor = scale_factors(supply, demand, imports)
-        state.supply_mw *= supply_factor[island]
-        state.unit_mw *= supply_factor[unit_island]
-        state.demand_mw *= demand_factor[island]
-        state.absorbed_mw *= demand_factor[island]
-        return energized_buses(grid, self._island, state.supply_mw, state.link_on)
 
     def close(self, lines: Ints) -> None:
         self._switch(lines, True)

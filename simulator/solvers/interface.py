@@ -73,6 +73,10 @@ class Solver(ABC):
         """Another solver like this one, in its starting state."""
         return type(self)(self.model, self.start)
 
+    def restarted(self, network: Network) -> "Solver":
+        """Another that starts from the present state, and knows only this network's lines."""
+        return type(self)(replace(self.model, network=network), self.state())
+
     @abstractmethod
     def reset(self) -> None:
         """Return to the starting state, even if the last cascade raised in mid-round."""

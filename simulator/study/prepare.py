@@ -10,8 +10,8 @@ from simulator.cascade.policy import Policy
 from simulator.cascade.sizing import flow_settings, n_minus_1_flows
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError, under
-from simulator.flow.dispatch import operating_point
 from simulator.flow.dispatch_rules import DISPATCHES
+from simulator.flow.power_flows import POWER_FLOWS
 from simulator.model.capacity import CAPACITIES
 from simulator.model.system import System, with_capacity
 from simulator.outages.base import Plan, Target
@@ -106,11 +106,15 @@ class Builder:
             )
         with under("outages"):
             scenario.outages.check(grid)
+        power_flow = scenario.cascade.power_flow
+        with under("cascade", "power_flow"):
+            power_flow.require_data(grid)
         with under("grid", "dispatch"):
             point = self._once(
-                lambda: operating_point(grid, settings.dispatch),
+                lambda: power_flow.point(grid, settings.dispatch),
                 grid,
                 DISPATCHES.describe(settings.dispatch),
+                POWER_FLOWS.describe(power_flow),
             )
         rule = settings.capacity
         model = flow_settings(scenario.cascade).describe() if rule.needs_outages else None

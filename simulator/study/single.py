@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.arrays import Floats
 from simulator.cascade.engine import Engine, build_solver
-from simulator.cascade.events import Event, Outage, list_events
+from simulator.cascade.events import Event, Outage, SheddingEvent, list_events, list_shedding
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.sizing import sized_system
 from simulator.errors import InputError, under
@@ -36,6 +36,14 @@ class CascadeResult:
     """The lines that were overloaded when ``horizon_s`` ended the cascade."""
     notes: tuple[str, ...] = ()
     """The policy's remarks."""
+    lost_collapse_mw: float = 0.0
+    lost_undervoltage_mw: float = 0.0
+    shedding: tuple[SheddingEvent, ...] = ()
+    """The events behind those two losses."""
+    lowest_voltage_pu: float | None = None
+    """Of a live bus, in any solution on the way. None under DC flow, as is the next."""
+    voltage_pu: Floats | None = None
+    """Each bus's voltage at the end, in the file's order; 0 if it is dead."""
 
 
 def simulate(
@@ -77,4 +85,9 @@ def simulate(
         outcome.duration_s,
         outcome.overloads_left,
         tuple(engine.notes),
+        outcome.lost_collapse_mw,
+        outcome.lost_undervoltage_mw,
+        tuple(list_shedding(engine.sheds, grid)),
+        outcome.lowest_voltage_pu or None,
+        engine.view.voltage_pu,
     )

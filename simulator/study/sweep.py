@@ -15,6 +15,7 @@ MAX_POINTS = 10_000
 _DEFAULTS: dict[Key, Any] = {
     ("grid", "dispatch"): "file",
     ("grid", "capacity"): "rating",
+    ("cascade", "power_flow"): "dc",
     ("cascade", "relay"): "instant",
     ("cascade", "balancing"): "scale",
     ("policies",): ["none"],

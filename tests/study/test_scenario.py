@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from simulator import InputError, Policy, load_grid, run_study, simulate
+from simulator.flow import power_flows
 from simulator.study import prepare as prepare_module
 from simulator.study.scenario import Scenario
 from simulator.study.source import Source
@@ -169,9 +170,10 @@ def test_grids_dispatches_and_preventive_plans_are_built_once_for_each_setting(
             return []
 
     for name in ("load_grid", "operating_point", "build_solver"):
-        real = getattr(prepare_module, name)
+        module = power_flows if name == "operating_point" else prepare_module
+        real = getattr(module, name)
         monkeypatch.setattr(
-            prepare_module,
+            module,
             name,
             lambda *a, name=name, real=real, **k: calls.update([name]) or real(*a, **k),
         )

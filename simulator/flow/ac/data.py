@@ -141,7 +141,7 @@ def _line_admittances(grid: Grid, ac: dict[str, Array]) -> Phasors:
     return line
 
 
-def _checked(grid: Grid) -> dict[str, Array]:
+def require_ac_data(grid: Grid) -> dict[str, Array]:
     if grid.ac_lacks:
         raise InputError(
             f"{grid.name} cannot have an AC power flow: {'; '.join(grid.ac_lacks)}; "
@@ -149,7 +149,12 @@ def _checked(grid: Grid) -> dict[str, Array]:
         )
     if grid.ac is None:
         raise InputError(f"{grid.name} has no AC data; read it from a full case, or use DC flow")
-    bus, gen, branch = (grid.ac[name] for name in ("bus", "gen", "branch"))
+    return grid.ac
+
+
+def _checked(grid: Grid) -> dict[str, Array]:
+    ac = require_ac_data(grid)
+    bus, gen, branch = (ac[name] for name in ("bus", "gen", "branch"))
     on, at = grid.buses.in_service, grid.generators.bus
     running, closed = grid.generators.in_service & on[at], grid.energized
     controls = running & np.isin(bus[at, BUS_TYPE], (PV, REFERENCE))
@@ -166,7 +171,7 @@ def _checked(grid: Grid) -> dict[str, Array]:
                 f"{fix}, or use DC flow"
             )
 
-    extra = grid.ac.get("branch_shunt", np.zeros((grid.n_lines, 4)))
+    extra = ac.get("branch_shunt", np.zeros((grid.n_lines, 4)))
     for kind, used, what, values in (
         ("bus", on, "the reactive load", bus[:, QD]),
         ("bus", on, "the shunt susceptance", bus[:, BS]),
@@ -187,4 +192,4 @@ def _checked(grid: Grid) -> dict[str, Array]:
             f"{grid.name}: line {some([grid.line_label(line) for line in lossy])} has no reactance "
             "and so joins its buses; its resistance is left out"
         )
-    return grid.ac
+    return ac

@@ -1,0 +1,47 @@
+"""The values of ``cascade.power_flow``."""
+
+from abc import abstractmethod
+from typing import Any
+
+from simulator.flow.ac.options import AcOptions
+from simulator.flow.dispatch import OperatingPoint, operating_point
+from simulator.grid.model import Grid
+from simulator.plugins import Family, Options
+
+
+class PowerFlow(Options):
+    def require_data(self, grid: Grid) -> None:
+        """Refuse a grid that this power flow cannot model."""
+
+    @abstractmethod
+    def point(self, grid: Grid, dispatch: Any) -> OperatingPoint:
+        """The base case under a dispatch, given as in a scenario."""
+
+
+class Dc(PowerFlow):
+    """Active power alone, without losses or voltages."""
+
+    def point(self, grid: Grid, dispatch: Any) -> OperatingPoint:
+        return operating_point(grid, dispatch)
+
+
+class Ac(PowerFlow, AcOptions):
+    """[AC power flow](ac.md), with reactive limits, voltage collapse and under-voltage shedding."""
+
+    def require_data(self, grid: Grid) -> None:
+        from simulator.flow.ac.data import require_ac_data
+
+        require_ac_data(grid)
+
+    def point(self, grid: Grid, dispatch: Any) -> OperatingPoint:
+        from simulator.flow.ac.point import ac_point
+
+        return ac_point(grid, dispatch, self)
+
+
+POWER_FLOWS: Family[PowerFlow] = Family(
+    "power flow",
+    "power_flows",
+    PowerFlow,  # type: ignore[type-abstract]
+    {"dc": f"{__name__}:Dc", "ac": f"{__name__}:Ac"},
+)

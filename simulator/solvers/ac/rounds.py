@@ -1,0 +1,232 @@
+"""AC flow behind the engine's Solver interface: balancing and settling, in turn."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Bools, Floats, Ints, sum_by
+from simulator.flow.ac.base import AcBase, links_between
+from simulator.flow.ac.point import AcPoint
+from simulator.flow.ac.settle import AcSolver
+from simulator.flow.ac.state import AcState
+from simulator.flow.links import link_injection
+from simulator.grid.network import Network
+from simulator.grid.topology import islands_of
+from simulator.model.capacity import loading
+from simulator.solvers.balance import balance
+from simulator.solvers.interface import NO_LINES, Model, Solver, State
+
+_ROUNDING_MW = 1e-10
+"""A smaller change at a bus does not make its island worth solving again."""
+
+_REPLACED = "_island _n_islands _is_balanced _resolved overloaded losses lowest_pu"
+"""What a round replaces and never writes into, so that a snapshot need not copy it."""
+
+
+class Loss(NamedTuple):
+    """Demand that one bus sheds for under-voltage, or that its whole island loses by collapse."""
+
+    is_collapse: bool
+    bus: int
+    """For a collapse: where the voltage is lowest, or in a dead island where most was lost."""
+    lost_mw: float
+    voltage_pu: float
+    """The lowest at which the bus shed, or what it has after the collapse."""
+
+
+class PlainAcSolver(Solver):
+    """The reference: scipy's graph search, and its pivoting solve in every Newton iteration.
+
+    ``trip`` returns what balancing sheds. What voltages cost is left in ``losses``.
+    """
+
+    _settler_of: ClassVar[Callable[[AcBase], AcSolver]] = AcSolver
+
+    losses: list[Loss]
+    """Of the last ``trip``."""
+    lowest_pu: float
+    """The lowest voltage of a live bus in any solution since the reset."""
+
+    def __init__(self, model: Model, start: State, solved: AcState | None = None) -> None:
+        """``solved`` is the AC state that goes with ``start``; by default the base case's."""
+        super().__init__(model, start)
+        point = model.system.point
+        assert isinstance(point, AcPoint)
+        self.settler = type(self)._settler_of(point.setup.base)
+        self._solved = solved or point.setup.base.state
+        self._ac = self.settler.state
+        self._ac.copy_from(self._solved)
+        self._state, self._n_islands, self._is_balanced = start.copy(), 0, False
+        self._history: list[tuple[Ints, Floats]] = []
+        self.lowest_pu = np.inf
+        self.trip(NO_LINES)
+        self._at_start = self._snapshot(), self._ac.copy()
+
+    def __reduce__(self) -> Any:
+        return type(self), (self.model, self.start, self._solved)
+
+    def twin(self) -> Solver:
+        return type(self)(self.model, self.start, self._solved)
+
+    def restarted(self, network: Network) -> Solver:
+        return type(self)(replace(self.model, network=network), self.state(), self._ac.copy())
+
+    def _snapshot(self) -> dict[str, Any]:
+        """All but the AC state."""
+        copies = {"_state": self._state.copy(), "_history": self._history.copy()}
+        return {name: getattr(self, name) for name in _REPLACED.split()} | copies
+
+    def reset(self) -> None:
+        values, solved = self._at_start
+        vars(self).update(values, _state=values["_state"].copy(), _history=[*values["_history"]])
+        self._ac.copy_from(solved)
+
+    def copy_from(self, twin: Solver) -> None:
+        assert isinstance(twin, PlainAcSolver)
+        vars(self).update(twin._snapshot())
+        self._ac.copy_from(twin._ac)
+
+    def trip(self, lines: Ints) -> tuple[int, float]:
+        ac, count = self._ac, self._n_islands
+        self._switch(lines, False)
+        self._n_islands, self._island = self._find_islands()
+        before = ac.voltage_pu.copy()
+        shed_mw = 0.0 if self._is_balanced and self._n_islands == count else self._balance()
+        found: dict[tuple[bool, int], Loss] = {}
+        while self._settle(found):
+            shed_mw += self._balance()
+        self.losses = list(found.values())
+        self.overloaded = np.flatnonzero(ac.apparent_mva > self.model.level_mw)
+        changed = np.zeros(self._n_islands + 1, np.bool_)
+        changed[self._island[ac.voltage_pu != before]] = True
+        self._resolved = changed[self._island] & (ac.voltage_pu != 0)
+        return int(np.count_nonzero(self._resolved)), shed_mw
+
+    def _switch(self, lines: Ints, closed: bool) -> None:
+        capacity = self.model.system.capacity_mw[lines]
+        self._history.append((lines.copy(), loading(self._ac.apparent_mva[lines], capacity)))
+        self._state.closed[lines] = self._ac.closed[lines] = closed
+
+    def _find_islands(self) -> tuple[int, Ints]:
+        return replace(self.model.network, closed=self._state.closed.copy()).islands()
+
+    def _balance(self) -> float:
+        """Balance as in DC, and hand the result to the AC state. Returns the demand shed."""
+        state, ac, grid = self._state, self._ac, self.model.system.grid
+        before, had_links = state.demand_mw.copy(), state.link_on.any()
+        if had_links:  # a converter needs a voltage at both ends
+            state.link_on = state.link_on & links_between(grid, ac.voltage_pu != 0)
+        balance(self.model, state, self._island, self._n_islands)
+        if had_links:
+            ac.link_mw[:] = link_injection(grid, state.link_on)
+        taken = state.demand_mw + state.absorbed_mw
+        for held, new in ((ac.supply_mw, state.supply_mw), (ac.demand_mw, taken)):
+            np.copyto(held, new, where=(np.abs(new - held) > _ROUNDING_MW) | (new == 0))
+        self._is_balanced = True
+        return float((before - state.demand_mw).sum())
+
+    def _settle(self, found: dict[tuple[bool, int], Loss]) -> bool:
+        """Solve what has changed, and take over what that sheds. Whether to go round again."""
+        state, ac = self._state, self._ac
+        supply, demand, shed = ac.supply_mw.copy(), ac.demand_mw.copy(), ac.shed_mw.copy()
+        again = self.settler.settle()
+        voltage = np.abs(ac.voltage_pu)
+        self.lowest_pu = float(voltage.min(initial=self.lowest_pu, where=voltage > 0))
+        if (fell := ac.supply_mw != supply).any():
+            factor = np.divide(ac.supply_mw, supply, out=np.ones(len(fell)), where=fell)
+            state.supply_mw *= factor
+            state.unit_mw *= factor[self.model.units.bus]
+        if not len(buses := np.flatnonzero(ac.demand_mw != demand)):
+            return again
+        factor = ac.demand_mw[buses] / demand[buses]
+        lost = state.demand_mw[buses] * (1 - factor)
+        state.demand_mw[buses] *= factor
+        state.absorbed_mw[buses] *= factor
+        is_shed = ac.shed_mw[buses] != shed[buses]
+        losses = [
+            Loss(False, bus, mw, voltage.item(bus))
+            for bus, mw in zip(buses[is_shed].tolist(), lost[is_shed].tolist(), strict=True)
+        ]
+        if not is_shed.all():
+            losses += self._collapses(buses[~is_shed], lost[~is_shed], voltage)
+        for loss in losses:
+            if earlier := found.get(loss[:2]):
+                lowest = min(loss.voltage_pu, earlier.voltage_pu)
+                found[loss[:2]] = Loss(*loss[:2], loss.lost_mw + earlier.lost_mw, lowest)
+            elif loss.lost_mw:
+                found[loss[:2]] = loss
+        return again
+
+    def _collapses(self, buses: Ints, lost_mw: Floats, voltage: Floats) -> list[Loss]:
+        """One for each island of these buses."""
+        island, losses = self._island[buses], []
+        total = sum_by(island, lost_mw)
+        for label in np.flatnonzero(total).tolist():
+            members = np.flatnonzero(self._island == label)
+            bus = members[voltage[members].round(9).argmin()]
+            if not voltage[bus]:
+                bus = buses[np.where(island == label, lost_mw.round(6), -1).argmax()]
+            losses.append(Loss(True, int(bus), total.item(label), voltage.item(bus)))
+        return losses
+
+    def close(self, lines: Ints) -> None:
+        self._switch(lines, True)
+
+    def inject(self, state: State) -> None:
+        self._state = replace(state.copy(), closed=self._state.closed, link_on=self._state.link_on)
+        self._ac.generator_on[:] &= state.unit_on[: len(self._ac.generator_on)]
+        self._is_balanced = False
+
+    def scale_initial_demand(self, factors: Floats) -> None:
+        """Make the steps of under-voltage shedding shares of a trial's own demand."""
+        point = self.model.system.point
+        self._ac.initial_demand_mw[:] = point.demand_mw * factors + point.absorbed_mw
+
+    def totals(self) -> tuple[float, int]:
+        return float(self._state.demand_mw.sum()), self._n_islands
+
+    def history(self) -> tuple[Ints, Floats]:
+        lines, loadings = zip(*self._history, strict=True)
+        return np.concatenate(lines), np.concatenate(loadings)
+
+    def state(self) -> State:
+        return self._state.copy()
+
+    def closed(self) -> Bools:
+        return self._state.closed
+
+    def flow_mw(self) -> Floats:
+        return self._ac.from_mva.real.copy()
+
+    def carried_mva(self) -> Floats:
+        return self._ac.apparent_mva.copy()
+
+    def voltage_pu(self) -> Floats:
+        return np.abs(self._ac.voltage_pu)[self.model.system.grid.node]
+
+    def overload(self) -> Floats:
+        lines = self.overloaded
+        return loading(self._ac.apparent_mva[lines], self.model.system.capacity_mw[lines])
+
+    def island(self) -> Ints:
+        return self._island.copy()
+
+    def resolved(self) -> Ints:
+        return np.flatnonzero(self._resolved)
+
+
+def _compiled(base: AcBase) -> AcSolver:
+    from simulator.solvers.ac.solver import CompiledAcSolver
+
+    return CompiledAcSolver(base)
+
+
+class FastAcSolver(PlainAcSolver):
+    """The same, with the graph search and all of settling compiled."""
+
+    _settler_of = _compiled
+
+    def _find_islands(self) -> tuple[int, Ints]:
+        return islands_of(self.model.network, self._state.closed)
