@@ -41,27 +41,34 @@ def each_outage(solver: Solver, lines: Ints) -> Iterator[int]:
 def largest_flows(solver: Solver) -> Floats:
     """The most that each line carries, in the starting state and after any one line's outage.
 
-    On a large grid under DC flow, the LODF gives the outages that split nothing.
+    On a large grid under DC flow, most come by superposition.
     """
     solver.reset()
     largest, left = solver.carried_mva().copy(), solver.closed().copy()
     progress = _Progress(solver.model.system.grid.name, int(left.sum()))
     if left.sum() >= _MANY_LINES and solver.voltage_pu() is None:
-        from simulator.sensitivity.largest_flows import raise_to_outage_flows
-
-        network = solver.model.network.without(np.flatnonzero(~left))
-        bridges, flow_mw = find_blocks(network).bridges, solver.flow_mw()
-        meshed = np.flatnonzero(left & ~bridges)
-        idle = bridges & (largest < _IDLE_MW)  # both sides are in balance already
-        left &= ~idle
-        progress.add(int(idle.sum()))
-        for lines in raise_to_outage_flows(network, meshed, flow_mw, largest):
+        for lines in _by_superposition(solver, largest):
             left[lines] = False
             progress.add(len(lines))
     for _ in each_outage(solver, np.flatnonzero(left)):
         np.maximum(largest, solver.carried_mva(), out=largest)
         progress.add(1)
     return largest
+
+
+def _by_superposition(solver: Solver, largest_mw: Floats) -> Iterator[Ints]:
+    """Raises ``largest_mw`` for the outages that need no solver, and yields their lines."""
+    from simulator.sensitivity.largest_flows import raise_to_outage_flows, raise_to_split_flows
+
+    state, flow_mw = solver.state(), solver.flow_mw()
+    network = solver.model.network.without(np.flatnonzero(~state.closed))
+    bridges, idle = find_blocks(network).bridges, np.abs(flow_mw) < _IDLE_MW
+    yield np.flatnonzero(bridges & idle)  # both sides are in balance already
+    meshed, loaded = np.flatnonzero(state.closed & ~bridges), np.flatnonzero(bridges & ~idle)
+    yield from raise_to_outage_flows(network, meshed, flow_mw, largest_mw)
+    if not (state.link_on.any() or solver.model.units.share.any()):
+        by_bus_mw = np.c_[state.supply_mw, state.demand_mw + state.absorbed_mw]
+        yield from raise_to_split_flows(network, loaded, flow_mw, largest_mw, by_bus_mw)
 
 
 class _Progress:

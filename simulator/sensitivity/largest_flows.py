@@ -1,13 +1,16 @@
-"""The largest DC flows over single outages that split nothing, without holding an LODF."""
+"""The largest DC flows over single outages, without holding an LODF."""
 
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import depth_first_order
 from scipy.sparse.linalg import splu
 
-from simulator.arrays import Floats, Ints
+from simulator.arrays import Floats, Ints, ratio, sum_by
 from simulator.flow.direct import free_buses, laplacian
+from simulator.flow.links import NEGLIGIBLE_MW
 from simulator.grid.network import Network
 from simulator.jit import kernel
 from simulator.sensitivity.distribution import chunks
@@ -17,6 +20,33 @@ _WIDTH = 16
 
 _NEAR_A_CUT = 1e-4
 """With less than this share of a transfer going around a line, its LODF loses too many digits."""
+
+
+class _Lanes:
+    """Some lines as a factored network of their own, with injections or angles for each lane."""
+
+    def __init__(self, network: Network, lines: Ints, flow_mw: Floats) -> None:
+        part, self.buses = network.part(lines)
+        free = free_buses(part.islands()[1])
+        lu = splu(laplacian(part, free), "MMD_AT_PLUS_A", 0.1, 1, 1, {"SymmetricMode": True})
+        low, up = lu.L.tocsc().sorted_indices(), lu.U.tocsr().sorted_indices()
+        self._factor = low.indptr, low.indices, low.data, up.indptr, up.indices, up.data
+        # Each bus's equation and unknown. References share a last row, whose angle is 0.
+        self.row, column = np.full((2, network.n_buses), free.sum())
+        self.row[self.buses[free]], column[self.buses[free]] = lu.perm_r, lu.perm_c
+        tail, head = column[network.tail[lines]], column[network.head[lines]]
+        order = np.argsort(np.minimum(tail, head), kind="stable")
+        self.lines, self.tail, self.head = lines[order], tail[order], head[order]
+        self.susceptance_mw, self.flow_mw = network.susceptance_mw[self.lines], flow_mw[self.lines]
+        self.x, self.largest_mw = np.zeros((free.sum() + 1, _WIDTH)), np.zeros(len(lines))
+
+    def solve(self) -> None:
+        _solve(*self._factor, self.x)
+
+    def add(self, times: Floats, first_out: int) -> None:
+        """Note the flows with these multiples of the angles. Line ``first_out + lane`` is out."""
+        by_line = self.tail, self.head, self.susceptance_mw, self.flow_mw
+        _raise(*by_line, self.x, times, first_out, self.largest_mw)
 
 
 def raise_to_outage_flows(
@@ -29,32 +59,77 @@ def raise_to_outage_flows(
     """
     if not len(meshed):
         return
-    part = network.part(meshed)[0]
-    free = free_buses(part.islands()[1])
-    lu = splu(laplacian(part, free), "MMD_AT_PLUS_A", 0.1, 1, 1, {"SymmetricMode": True})
-    lower, upper = lu.L.tocsc(), lu.U.tocsr()
-    lower.sort_indices()
-    upper.sort_indices()
-    factor = lower.indptr, lower.indices, lower.data, upper.indptr, upper.indices, upper.data
-    # Each bus's equation and unknown. References share a last row, whose angle is 0.
-    row, column = np.full((2, part.n_buses), free.sum())
-    row[free], column[free] = lu.perm_r, lu.perm_c
-    order = np.argsort(np.minimum(column[part.tail], column[part.head]), kind="stable")
-    lines, tail, head = meshed[order], part.tail[order], part.head[order]
-    ends, b, flow = (column[tail], column[head]), part.susceptance_mw[order], flow_mw[lines]
-    angle, largest = np.zeros((free.sum() + 1, _WIDTH)), np.zeros(len(lines))
-    for chunk in chunks(len(lines), _WIDTH):
-        lane = np.arange(len(lines[chunk]))
-        angle[:] = 0
-        angle[row[tail[chunk]], lane], angle[row[head[chunk]], lane] = 1, -1
-        _solve(*factor, angle)
-        around = 1 - b[chunk] * (angle[ends[0][chunk], lane] - angle[ends[1][chunk], lane])
+    lanes = _Lanes(network, meshed, flow_mw)
+    x, row = lanes.x, lanes.row
+    for chunk in chunks(len(meshed), _WIDTH):
+        lines = lanes.lines[chunk]
+        lane = np.arange(len(lines))
+        x[:] = 0
+        x[row[network.tail[lines]], lane], x[row[network.head[lines]], lane] = 1, -1
+        lanes.solve()
+        across = x[lanes.tail[chunk], lane] - x[lanes.head[chunk], lane]
+        around = 1 - network.susceptance_mw[lines] * across
         done = np.abs(around) > _NEAR_A_CUT
         transfer_mw = np.zeros(_WIDTH)
-        transfer_mw[lane[done]] = flow[chunk][done] / around[done]
-        _raise(*ends, b, flow, angle, transfer_mw, chunk.start, largest)
-        yield lines[chunk][done]
-    largest_mw[lines] = np.maximum(largest_mw[lines], largest)
+        transfer_mw[lane[done]] = flow_mw[lines[done]] / around[done]
+        lanes.add(transfer_mw, chunk.start)
+        yield lines[done]
+    largest_mw[lanes.lines] = np.maximum(largest_mw[lanes.lines], lanes.largest_mw)
+
+
+def raise_to_split_flows(
+    network: Network, bridges: Ints, flow_mw: Floats, largest_mw: Floats, by_bus_mw: Floats
+) -> Iterator[Ints]:
+    """The same for bridges, if each side scales down the larger of its supply and its demand.
+
+    The two sides are then in balance, so the intact grid carries their flows. Left out are the
+    bridges of all islands but the largest, and those with a dying side that has a phase shifter.
+    ``by_bus_mw`` has each bus's supply and demand as a row. Precondition: no HVDC link runs.
+    """
+    island = network.islands()[1]
+    inside = island == np.bincount(island[island >= 0]).argmax()
+    lines = np.flatnonzero(network.closed & inside[network.tail])
+    if not len(bridges := bridges[inside[network.tail[bridges]]]):
+        return
+    lanes, n = _Lanes(network, lines, flow_mw), network.n_buses
+    # In depth-first order, the buses beyond a bridge are one run, which starts at its far end.
+    graph = csr_array((np.ones(len(lines)), (network.tail[lines], network.head[lines])), (n, n))
+    order, parent = depth_first_order(graph, lanes.buses[0], directed=False)
+    shifters = sum_by(network.tail[lines], network.shift_rad[lines] != 0, n)
+    shifters += sum_by(network.head[lines], network.shift_rad[lines] != 0, n)
+    below = np.c_[by_bus_mw, shifters, np.ones(n)]
+    for bus in order[:0:-1].tolist():
+        below[parent[bus]] += below[bus]
+    place = np.zeros(n, np.int64)
+    place[order] = np.arange(len(order))
+    start = np.maximum(place[network.tail[bridges]], place[network.head[bridges]])
+    beyond = below[order[start]]
+    stop = start + beyond[:, 3].astype(np.int64)
+    supply, demand, shifting, _ = np.maximum([below[order[0]] - beyond, beyond], 0).transpose(
+        2, 0, 1
+    )
+    served = np.minimum(supply, demand)
+    kept = [ratio(served.ravel(), had.ravel()).reshape(2, -1) for had in (supply, demand)]
+    change = np.array([kept[0] - 1, 1 - kept[1]])
+    plain = np.flatnonzero(~((served <= 2 * NEGLIGIBLE_MW) & (shifting > 0)).any(axis=0))
+    by_place = lanes.row[order], by_bus_mw[order]
+    for chunk in chunks(len(plain), _WIDTH):
+        at = np.resize(plain[chunk], _WIDTH)
+        _inject(*by_place, start[at], stop[at], np.ascontiguousarray(change[:, :, at]), lanes.x)
+        lanes.solve()
+        lanes.add(np.ones(_WIDTH), len(lines))
+        yield bridges[plain[chunk]]
+    largest_mw[lanes.lines] = np.maximum(largest_mw[lanes.lines], lanes.largest_mw)
+
+
+@kernel
+def _inject(row: Ints, by_bus: Any, start: Ints, stop: Ints, change: Any, x: Any) -> None:
+    """Needs: ``change`` by supply or demand, by side and by lane; side 1 is start to stop."""
+    for place in range(len(row)):
+        i, supply, demand = row[place], by_bus[place, 0], by_bus[place, 1]
+        for lane in range(_WIDTH):
+            side = int((start[lane] <= place) & (place < stop[lane]))
+            x[i, lane] = change[0, side, lane] * supply + change[1, side, lane] * demand
 
 
 @kernel
@@ -100,7 +175,7 @@ def _raise(
     first: int,
     largest: Floats,
 ) -> None:
-    """Needs: each lane of ``angle`` is for 1 MW across line ``first + lane``, which is out."""
+    """Needs: in each lane, line ``first + lane`` is out, if there is such a line."""
     for line in range(len(flow)):
         i, j, most = tail[line], head[line], largest[line]
         for lane in range(_WIDTH):

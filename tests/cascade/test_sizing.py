@@ -10,7 +10,7 @@ from simulator.cascade.sizing import sized_system
 from simulator.cli.main import main
 from simulator.results.reader import Store
 from tests.engines import engine_for, parallel
-from tests.grids import make_grid, stressed_grid
+from tests.grids import make_grid, random_grid, stressed_grid
 
 EXACT = {"kind": "n_minus_1", "alpha": 1, "at_least": "none"}
 
@@ -43,11 +43,13 @@ def test_no_single_outage_cascades_and_no_capacity_is_more_than_needed(seed, bal
     assert system.capacity_mw == pytest.approx(largest_flows(plain), abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(40))
 def test_the_way_for_large_grids_gives_the_flows_of_the_plain_loop(seed, monkeypatch):
-    system = sized_system(stressed_grid(seed, 40), "file", EXACT)
+    grid = stressed_grid(seed, 40) if seed < 13 else random_grid(seed, islands=1 + seed % 3)
+    settings = CascadeSettings.parse({"balancing": "participation" if seed % 5 == 1 else "scale"})
+    system = sized_system(grid, "file", EXACT, settings)
     monkeypatch.setattr(single_outages, "_MANY_LINES", 0)
-    quick = sized_system(system.grid, "file", EXACT)
+    quick = sized_system(grid, "file", EXACT, settings)
     assert quick.capacity_mw == pytest.approx(system.capacity_mw, abs=1e-7)
 
 
