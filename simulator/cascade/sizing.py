@@ -10,9 +10,10 @@ from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.single_outages import largest_flows
 from simulator.errors import under
 from simulator.flow.dispatch import OperatingPoint
+from simulator.flow.dispatch_rules import DISPATCHES
 from simulator.grid.model import Grid
 from simulator.model.capacity import CAPACITIES
-from simulator.model.system import System, with_capacity
+from simulator.model.system import System, warn_of_lower_capacity, with_capacity
 
 
 def flow_settings(settings: CascadeSettings) -> CascadeSettings:
@@ -39,6 +40,8 @@ def sized_system(
     with under("power_flow"):
         settings.power_flow.require_data(grid)
     with under("dispatch"):
+        dispatch = DISPATCHES.build(dispatch)
         point = settings.power_flow.point(grid, dispatch)
+    warn_of_lower_capacity(grid, dispatch, rule)
     largest_mw = n_minus_1_flows(grid, point, settings) if rule.needs_outages else None
     return with_capacity(grid, point, rule, largest_mw)

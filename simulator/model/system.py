@@ -8,7 +8,7 @@ import numpy as np
 from simulator.arrays import Floats, Frozen
 from simulator.errors import InputError, notice, plural, some, under
 from simulator.flow.dispatch import OperatingPoint, operating_point
-from simulator.flow.dispatch_rules import DISPATCHES, Dispatch, Secure
+from simulator.flow.dispatch_rules import Dispatch, Secure
 from simulator.grid.model import Grid
 from simulator.model.capacity import CAPACITIES, Capacity, Rating, loading, trip_level_mw
 
@@ -60,9 +60,7 @@ def build_system(grid: Grid, dispatch: Any = "file", capacity: Any = "rating") -
     with under("capacity"):
         rule = CAPACITIES.build(capacity)
     with under("dispatch"):
-        dispatch = DISPATCHES.build(dispatch)
         point = operating_point(grid, dispatch)
-    warn_of_lower_capacity(grid, dispatch, rule)
     return with_capacity(grid, point, rule)
 
 

@@ -6,7 +6,7 @@ from simulator.cascade.engine import Engine
 from simulator.cascade.events import Outage
 from simulator.errors import notice, some
 from simulator.flow.links import link_ends
-from simulator.model.system import System
+from simulator.model.system import System, warn_of_lower_capacity
 from simulator.outages.base import Plan
 from simulator.study.scenario import Scenario
 
@@ -34,6 +34,7 @@ def no_outage_yield(engine: Engine, is_random: bool) -> float | None:
 def warn_of_traps(scenario: Scenario, system: System, plan: Plan) -> None:
     """Say where a scenario is valid and yet does not do what its author will think."""
     settings = scenario.cascade
+    warn_of_lower_capacity(system.grid, scenario.grid.dispatch, scenario.grid.capacity)
     for name, policy in zip(scenario.policy_names, scenario.policies, strict=True):
         settings.warn_of_delay(name, policy.delay_s)
     for outage in plan if isinstance(plan, list) else ():

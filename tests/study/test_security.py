@@ -62,6 +62,17 @@ def test_check_gives_one_verdict_for_each_model_that_can_change_it(capsys, tmp_p
     assert [line.partition(":")[0] for line in lines[1:]] == ["not N-1 secure", "N-1 secure", "ok"]
 
 
+def test_a_scenario_is_told_of_capacities_below_its_emergency_limits(capsys, caplog, tmp_path):
+    grid = "{case: pglib_opf_case5_pjm, dispatch: {kind: secure, emergency: 1.2}}"
+    path = tmp_path / "s.yaml"
+    path.write_text(f"grid: {grid}\noutages: {{kind: random}}")
+    assert "\nnot N-1 secure" in printed(capsys, "check", str(path))
+    assert "capacity: {kind: rating, column: a, factor: 1.2}" in caplog.text
+    assert "\nN-1 secure" in printed(
+        capsys, "check", str(path), "--set", "grid.capacity.factor=1.2"
+    )
+
+
 def test_the_report_gives_the_verdict_also_for_the_first_format(tmp_path):
     scenario = {"grid": {"case": parallel(200, 80)}, "outages": {"kind": "all", "k": 1}}
 
