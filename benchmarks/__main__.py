@@ -6,8 +6,8 @@ import sys
 from importlib import import_module
 
 NAMES = (
-    *("cascades", "profile", "lightsim", "localization", "scaling", "startup", "scale_out"),
-    *("planning", "ac", "lodf", "secure"),
+    *("cascades", "bulk", "risk", "profile", "lightsim", "localization", "scaling", "startup"),
+    *("scale_out", "planning", "ac", "lodf", "secure"),
 )
 
 if __name__ == "__main__":

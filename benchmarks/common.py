@@ -75,7 +75,9 @@ def study(
         if results.failed:
             raise SystemExit(f"{results.failed} runs failed on {case}")
         resolved = [chunk["steps"]["resolved_buses"] for chunk in Store(output).chunks("steps")]
-        return elapsed, results.arrays() | {"resolved_buses": np.concatenate(resolved)}
+        return elapsed, results.arrays(columns=["yield", "rounds", "outage"]) | {
+            "resolved_buses": np.concatenate(resolved)
+        }
 
 
 def pairs(trials: int) -> dict[str, Any]:

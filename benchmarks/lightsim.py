@@ -57,9 +57,13 @@ class Peer:
         return flows
 
     def batch(self, lines: Any) -> Any:
+        """Single lines, or a set in each row."""
         analysis = ContingencyAnalysisCPP(self.model)
         analysis.change_algorithm(AlgorithmType.DC_KLU)
-        analysis.add_multiple_n1(sorted(self.index[lines].tolist()))
+        if lines.ndim == 1:
+            analysis.add_multiple_n1(sorted(self.index[lines].tolist()))
+        for row in self.index[lines].tolist() if lines.ndim == 2 else ():
+            analysis.add_nk(row)
         analysis.compute(self.flat, 1, 1e-8)
         analysis.compute_power_flows()
         return analysis

@@ -27,7 +27,7 @@ from simulator.solvers.bulk import OutageSets
 
 _PURPOSE = purpose("rare outage")
 
-_AIMED_EVERY = 4
+_AIMED_EVERY = 8
 """One sample in this many. Nearly all of them show something, so the rest need more."""
 
 _MAX_PAIRS, _MAX_RANKED, _BATCH = 20_000_000, 20_000, 1 << 18

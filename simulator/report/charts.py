@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.report import study_figures as figures
+from simulator.report.grid_figures import line_counts
 from simulator.report.style import legend_columns
 from simulator.results.analysis import Row
 from simulator.results.reader import Results
+from simulator.results.risk import Risk
 from simulator.results.store import describe_point
 
 _WIDTH = 4.9
@@ -28,7 +30,7 @@ class Chart(NamedTuple):
 
 
 def choose_charts(
-    results: Results, point: int, rows: list[Row], lines: list[Row]
+    results: Results, point: int, rows: list[Row], lines: list[Row], risk: Risk | None = None
 ) -> Iterator[Chart]:
     """``rows`` and ``lines`` are the summary and the ranked lines at the sweep point in focus."""
     rows = [row for row in rows if row["trials"]]
@@ -39,7 +41,7 @@ def choose_charts(
         paint = partial(getattr(figures, name), results=results, point=point)
         return Chart("policies", name, caption, paint, (_WIDTH, height))
 
-    if len(rows) > 1:
+    if len(rows) > 1 and risk is None:
         yield chart("policy_yields", "Mean yield. Higher is better.", height)
     if any(np.isfinite(row["gain"]) for row in rows):
         caption = (
@@ -56,7 +58,22 @@ def choose_charts(
             )
             yield chart("exceedance", caption, 3.1 + legend)
         yield chart("loss_by_cause", "What the demand was lost to.", height + 0.2)
-    for key in results.points[0]:
+    for table, caption in (
+        ("triggers", "Lines that start it"),
+        ("carriers", "Lines that carry it"),
+    ):
+        if by_line := {row["line"]: row["risk_mw"] for row in getattr(risk, table, ())}:
+            on_map = partial(
+                line_counts, grid=results.grid(point), counts=by_line, meaning="Risk (MW)"
+            )
+            yield Chart(
+                "risk",
+                f"risk_{table}",
+                f"{caption}. Labels are line numbers.",
+                on_map,
+                (_WIDTH, 4.0),
+            )
+    for key in results.points[0] if risk is None else ():
         yield from _sweep_charts(results, key)
     for column, caption in (
         ("started", "Where large cascades start."),

@@ -34,7 +34,7 @@ def percent(share: float) -> str:
 
 def chance(probability: float) -> str:
     """Three digits, however small it is."""
-    if not 0 < probability < 1e-3:
+    if not 0 < abs(probability) < 1e-3:
         return f"{probability:.3g}"
     digits, power = f"{probability:.2e}".split("e")
     return f"{digits}\u00d710{str(int(power)).translate(_RAISED)}"

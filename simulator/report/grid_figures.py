@@ -115,7 +115,7 @@ def influence(ax: Axes, grid: Grid, graph: Any) -> None:
     )
 
 
-def line_counts(ax: Axes, grid: Grid, counts: Mapping[int, int], meaning: str) -> None:
+def line_counts(ax: Axes, grid: Grid, counts: Mapping[int, float], meaning: str) -> None:
     """Lines coloured by a count, given by line number. The highest carry their numbers."""
     segments = _segments(grid)
     _stroke(ax, grid, segments[grid.energized], color=FAINT)
@@ -129,7 +129,7 @@ def line_counts(ax: Axes, grid: Grid, counts: Mapping[int, int], meaning: str) -
     bar = ax.figure.colorbar(
         strokes, ax=ax, location="bottom", shrink=0.7, aspect=32, pad=0.01, label=meaning
     )
-    bar.locator = MaxNLocator(5, integer=True)
+    bar.locator = MaxNLocator(5, integer=values.dtype.kind == "i")
     placed: list[Floats] = []
     for line in lines[::-1][:10]:
         middle = segments[line].mean(axis=0)

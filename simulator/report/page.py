@@ -22,10 +22,11 @@ from simulator.report.style import draw, policy_color, render
 from simulator.results.caveats import caveats
 from simulator.results.csv_writer import printable
 from simulator.results.reader import Results
+from simulator.results.risk import risks
 from simulator.results.store import Store, describe_point
 from simulator.study.security import assess
 
-_MAX_ROWS, _MAX_LINES = 1000, 200
+_MAX_ROWS, _MAX_LINES, _MAX_COMPARED = 1000, 200, 40
 _FORMATS = ("svg", "pdf", "png")
 
 PathLike = str | os.PathLike[str]
@@ -122,10 +123,17 @@ def _gather(
         "has_events": store.has_events,
         "has_coordinates": has_coordinates(system.grid),
     }
-    lines = []
+    weighted, lines, risk = header.points[focus].beyond is not None, [], None
+    context["weighted"] = any(point.beyond is not None for point in header.points)
+    context["differences"] = (
+        results.differences(loss_share) if len(header.points) <= _MAX_COMPARED else []
+    )
     if groups:
         baseline = findings.baseline_of(groups)
-        lines = results.lines(loss_share, policy=baseline.policy, point=focus)
+        if weighted:
+            context["risk"] = risk = risks(store, [baseline], loss_share)[0]
+        else:
+            lines = results.lines(loss_share, policy=baseline.policy, point=focus)
         by_carried = sorted(lines, key=lambda row: -(row["carried"] or 0))[: _MAX_LINES // 2]
         kept = {row["line"] for row in (*lines[: _MAX_LINES // 2], *by_carried)}
         replay, notes = replay_data(store, focus, groups)
@@ -138,7 +146,15 @@ def _gather(
             "replay": replay,
             "replay_notes": notes,
         }
-    return context, list(choose_charts(results, focus, here, lines))
+    return context, list(choose_charts(results, focus, here, lines, risk))
+
+
+def _number(value: float, form: str) -> str:
+    """``form`` is a format, or ``chance`` or ``percent``."""
+    if math.isnan(value):
+        return "\u2013"
+    worded = {"chance": findings.chance, "percent": findings.percent}
+    return worded[form](value) if form in worded else format(value, form)
 
 
 def _security(system: System, cascade: dict[str, Any]) -> str:
@@ -157,9 +173,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = lambda value, form: (
-        "\u2013" if math.isnan(value) else format(value, form)
-    )
+    environment.filters["number"] = _number
     environment.filters["printable"] = lambda value: printable(str(value))
     environment.tests["finite"] = math.isfinite
     return environment

@@ -5,7 +5,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import (
+    FuncFormatter,
+    LogFormatterSciNotation,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+)
 
 from simulator.errors import InputError, suggest
 from simulator.report.grid_figures import line_counts
@@ -94,9 +100,8 @@ def exceedance(ax: Axes, results: Results, point: int = 0) -> None:
     for axis in (ax.xaxis, ax.yaxis):
         first, last = axis.get_view_interval()
         axis.set_major_locator(LogLocator(subs=(1, 2, 5) if last < 60 * first else (1,)))
-        axis.set_major_formatter(
-            FuncFormatter(lambda value, _: f"{value:,.10f}".rstrip("0").rstrip("."))
-        )
+        plainly = FuncFormatter(lambda value, _: f"{value:,.10f}".rstrip("0").rstrip("."))
+        axis.set_major_formatter(plainly if first > 3e-5 else LogFormatterSciNotation())
         axis.set_minor_formatter(NullFormatter())
     legend_above(ax, handles, labels)
 

@@ -2,10 +2,12 @@
 
 Deflate's search for repeats would cost more than the cascades do. After the shuffle a plane of
 bytes is either runs or noise, so the first kind is run-length coded and the second is stored.
+Only enumerated outages repeat themselves at a distance, which a probe now and then finds out.
 """
 
 import struct
 import zlib
+from collections.abc import Container
 from functools import lru_cache
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 from simulator.arrays import Array
 
 CHUNK_ROWS = 1 << 15
+_PROBE_EVERY, _PROBE_BYTES = 64, 1 << 15
 
 
 class Column:
@@ -23,6 +26,8 @@ class Column:
         self._buffer = np.zeros(rows, dtype)
         self._filled = self._written = 0
         self._dataset: Any = None
+        self._repeating: set[int] = set()
+        """The planes in which the last probe found repeats worth searching for."""
 
     def append(self, values: Array) -> None:
         while len(values):
@@ -52,25 +57,47 @@ class Column:
             )
         if self._filled:
             self._dataset.id.set_extent((self._written + self._filled,))
-            self._dataset.id.write_direct_chunk((self._written,), deflate(chunk))
+            self._dataset.id.write_direct_chunk((self._written,), self._deflated(chunk))
         self._written, self._filled = self._written + self._filled, 0
 
+    def _deflated(self, chunk: Array) -> bytes:
+        bits = chunk.view(f"u{chunk.itemsize}") if chunk.itemsize <= 8 else chunk
+        if bits[0] == bits[-1] and (bits == bits[0]).all():
+            return _constant(chunk[:1].tobytes(), len(chunk))
+        planes = _planes(chunk)
+        if self._written // len(self._buffer) % _PROBE_EVERY == 1:
+            probes = enumerate(planes[:, :_PROBE_BYTES])
+            self._repeating = {i for i, p in probes if 3 * len(_packed(p, True)) < len(_packed(p))}
+        return _deflate(planes, self._repeating)
 
-def deflate(values: Array) -> bytes:
+
+def _planes(values: Array) -> Array:
+    return np.ascontiguousarray(values.view(np.uint8).reshape(len(values), -1).T)
+
+
+def _deflate(planes: Array, repeating: Container[int] = ()) -> bytes:
     """The values as HDF5's shuffle and deflate filters would read them (RFC 1950 and 1951)."""
-    planes = np.ascontiguousarray(values.view(np.uint8).reshape(len(values), -1).T)
-    pieces = [_packed(plane) if plane.any() else _zeros(len(plane)) for plane in planes]
+    pieces = [
+        _packed(plane, index in repeating) if plane.any() else _zeros(len(plane))
+        for index, plane in enumerate(planes)
+    ]
     header, last_block = b"\x78\x01", b"\x03\x00"
     return b"".join([header, *pieces, last_block, struct.pack(">I", zlib.adler32(planes.data))])
 
 
-def _packed(plane: Array) -> bytes:
+def _packed(plane: Array, search: bool = False) -> bytes:
     repeats = plane[1::17] == plane[:-1:17]
-    is_noise = 3 * np.count_nonzero(repeats) < len(repeats)
-    packer = zlib.compressobj(0 if is_noise else 1, wbits=-15, strategy=zlib.Z_RLE)
+    is_noise = not search and 3 * np.count_nonzero(repeats) < len(repeats)
+    strategy = zlib.Z_DEFAULT_STRATEGY if search else zlib.Z_RLE
+    packer = zlib.compressobj(0 if is_noise else 1, wbits=-15, strategy=strategy)
     return packer.compress(plane.data) + packer.flush(zlib.Z_SYNC_FLUSH)
 
 
 @lru_cache(maxsize=8)
 def _zeros(size: int) -> bytes:
     return _packed(np.zeros(size, np.uint8))
+
+
+@lru_cache(maxsize=64)
+def _constant(value: bytes, size: int) -> bytes:
+    return _deflate(np.frombuffer(value, np.uint8)[:, None].repeat(size, axis=1))

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from simulator import InputError, Outage, open_results, run_study
+from benchmarks.reproduce.risk import ALL_PAIRS, all_pairs, risk_of_case118
+from simulator import InputError, Outage, open_results, run_study, write_report
 from simulator.model.system import build_system
 from simulator.outages.rare import RareSets
 from simulator.study import schedule
@@ -27,7 +28,7 @@ ENDS = [
     (1, 5),
     (6, 7),
 ]
-RATINGS = [95, 95, 110, 75, 90, 60, 70, 60, 80, 80, 110, 50]
+RATINGS = [70, 70, 85, 45, 60, 45, 45, 35, 62, 62, 85, 50]
 GRID = make_grid(
     [(*ends, 0.1, rating) for ends, rating in zip(ENDS, RATINGS, strict=True)],
     [0, 20, 30, 40, 30, 50, 10],
@@ -223,3 +224,27 @@ def test_an_enumeration_that_cannot_work_is_refused_before_the_dispatch(monkeypa
     outages = {"kind": "independent", "probability": 0.001, "exact": 5}
     with pytest.raises(InputError, match=message):
         run_study({"grid": {"case": "case118"}, "outages": outages} | keys, "never.h5")
+
+
+@pytest.mark.parametrize("case", ["case39", "case118"])
+def test_every_pair_of_a_secure_grid_gives_the_references_figures(tmp_path, case):
+    assert all_pairs(case, tmp_path / "out.h5") == ALL_PAIRS[case]
+
+
+def test_the_risk_of_case118_is_the_references(tmp_path):
+    """From a separate program: 7.8341 MW, standard error 0.0004; and 0.0069472, 3e-7."""
+    row = risk_of_case118(tmp_path / "out.h5", 2, 100_000)
+    assert row["lost_low_mw"] - 0.0008 < 7.8341 < row["lost_high_mw"] + 0.0008
+    assert row["p_large_low"] - 6e-7 < 0.0069472 < row["p_large_high"] + 6e-7
+    assert row["lost_high_mw"] - row["lost_low_mw"] < 0.03
+
+
+def test_the_report_and_the_summary_say_where_the_risk_comes_from(study, cli):
+    results = study(sweep={"grid.capacity.upgrade": [{}, {3: 2}]})
+    page, first = write_report(results).read_text(), results.risk("triggers")[0]
+    assert "the chance of losing more than 10% of demand is" in page
+    for table in ("orders", "sizes", "triggers", "carriers", "combinations"):
+        assert f'<table id="{table}"' in page
+        assert len(cli("summary", results.path, "--table", table, "--top", 2).out.splitlines()) == 5
+    assert f"<tr><td>{first['line']}</td>" in page and "What each point saves" in page
+    assert 'id="risk_triggers"' in page and 'id="lines_started"' not in page
