@@ -44,8 +44,8 @@ def main() -> None:
         "risk",
         "Risk on secure grids",
         "## Every two-line outage\n\nUnder `dispatch: file` and `capacity: n_minus_1`: the pairs "
-        "with trips, those that lose over 5%, the mean MW lost and the lowest yield. The reference is a "
-        "separate program that simulated every pair.",
+        "with trips, those that lose over 5%, the mean MW lost and the lowest yield. The "
+        "reference is a separate program that simulated every pair.",
         rows,
         "## Independent failures on case118\n\nEach line fails with probability 0.002. Both "
         "enumerate up to three lines, and sample beyond.",

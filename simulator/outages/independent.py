@@ -1,6 +1,6 @@
 """Lines that fail independently of one another."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import Field
@@ -68,11 +68,11 @@ class Independent(Outages):
             return _Draws(self.trials, target.seed, pool, chance[pool])
         self._require_few(int(((chance[pool] > 0) & (chance[pool] < 1)).sum()))
         # Sweep points share the first one's aim, so that they can be compared trial by trial.
-        key = "rare", self.exact, self.trials, target.seed, chance.tobytes()
+        key = "rare", self.exact, self.trials, chance.tobytes()
         if key not in target.shared:
             given = pool, chance[pool], self.exact, self.trials, target.seed
             target.shared[key] = RareSets.of(*given, target.engine("none"))
-        return target.shared[key]
+        return replace(target.shared[key], seed=target.seed)
 
     def probabilities(self, plan: Plan) -> list[float]:
         assert isinstance(plan, _Draws | RareSets)

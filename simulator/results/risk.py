@@ -63,7 +63,7 @@ class _Sums:
         self.grid: Grid = store.grid(group.point)
         self.chance = np.array(store.header.points[group.point].probability)
         self.by_order, self.sets_by_order = np.zeros((3, 1)), np.zeros(1)
-        self.by_trigger, self.by_carrier = np.zeros((2, 3, self.grid.n_lines))
+        self.by_trigger, self.by_carrier, self.by_first = np.zeros((3, 3, self.grid.n_lines))
         self.worst: dict[tuple[int, ...], list[float]] = {}
         """By set of lines: its probability, risk and lowest yield, and a trial that has it."""
 
@@ -89,6 +89,8 @@ class _Sums:
             np.isin(steps["cause"], (Cause.OVERLOAD, Cause.HIDDEN)), steps["n_events"]
         )
         self._add_lines(self.by_carrier, chunk["events"]["line"][own], values[:, run[own]])
+        own &= np.repeat(steps["round"] == 1, steps["n_events"])
+        self._add_lines(self.by_first, chunk["events"]["line"][own], values[:, run[own]])
 
         # A drawn set's weight is not its own probability, so those are not listed.
         listed = np.flatnonzero(mine & large & (runs["stratum"] <= EXACT))
@@ -128,12 +130,14 @@ class _Sums:
             for k, n in enumerate(self.sets_by_order.tolist())
             if n
         ]
+        # Most lines trip late in a cascade that was lost already, so the first to trip lead.
+        first_mw = self.by_first[1] / whole
         carriers = [
             label
             | line_columns(self.grid, line)
-            | {"p_trip": float(by_carrier[0, line])}
+            | {"first_mw": float(first_mw[line]), "p_trip": float(by_carrier[0, line])}
             | shares(by_carrier[:, line])
-            for line in _ranked(by_carrier[1])
+            for line in sorted(_ranked(by_carrier[1]), key=lambda line: -first_mw[line])
         ]
         combinations = [
             label

@@ -89,6 +89,8 @@ class Schedule:
                 point.issued = min(start + point.size, point.next_check(start))
                 return Task(self._current, start, point.issued)
             self._current += 1
+            for following in self.points[self._current : self._current + 1]:
+                following.size = max(min(point.size // 4, 512), 1)  # it is likely to cost the same
         return None
 
     def wants(self, task: Task) -> bool:

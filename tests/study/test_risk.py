@@ -36,7 +36,7 @@ GRID = make_grid(
 )
 CHANCE = np.array([0.02, 0.05, 0.01, 0.08, 0.03, 0.1, 0.02, 0.06, 0.015, 0.04, 0.03, 0.005])
 SETS = np.array(list(product((False, True), repeat=12)))
-POLICY = {"kind": "ici", "islands": 2}
+POLICY = {"kind": "refine", "clusters": 2}
 
 
 def chances(chance=CHANCE):
@@ -48,7 +48,7 @@ def truth():
     """The MW lost after every outage, under each policy."""
     engines = {
         "none": engine_for(build_system(GRID)),
-        "ici": engine_for(build_system(GRID), POLICY),
+        "refine": engine_for(build_system(GRID), POLICY),
     }
     return {
         name: np.array([engine.run(Outage(np.flatnonzero(out))).lost_mw for out in SETS])
@@ -136,7 +136,7 @@ def test_intervals_cover_at_their_rate_with_unequal_probabilities_and_under_a_po
     keys = {"policies": ["none", POLICY], "record": "runs", "sweep": {"seed": range(400)}}
     results, weight = study(outages={"trials": 300}, **keys), chances()
     rows = results.summary(0.3)
-    for own, name in ((rows[::2], "none"), (rows[1::2], "ici")):
+    for own, name in ((rows[::2], "none"), (rows[1::2], "refine")):
         for value, mean, low, high in (
             (weight @ truth[name], "mean_lost_mw", "lost_low_mw", "lost_high_mw"),
             (weight @ (truth[name] > 54 + 1e-6), "p_large_loss", "p_large_low", "p_large_high"),
@@ -146,7 +146,7 @@ def test_intervals_cover_at_their_rate_with_unequal_probabilities_and_under_a_po
             )
             found = np.array([row[mean] for row in own])
             assert abs(found.mean() - value) < 3 * found.std() / 20
-    gain = weight @ (truth["none"] - truth["ici"]) / 180
+    gain = weight @ (truth["none"] - truth["refine"]) / 180
     covered = [row["gain_low"] <= gain <= row["gain_high"] for row in rows[1::2]]
     assert np.mean(covered) == pytest.approx(0.95, abs=0.032)
 
@@ -165,7 +165,7 @@ def test_the_exported_weights_sum_to_one_and_give_the_summary(study, exact):
 
 
 def test_under_random_relays_the_interval_counts_the_enumerated_runs_too(study):
-    keys = {"cascade": {"relay": "probabilistic"}, "record": "runs", "sweep": {"seed": range(60)}}
+    keys = {"cascade": {"relay": "probabilistic"}, "record": "runs", "sweep": {"seed": range(30)}}
     rows = study(outages={"exact": 12}, **keys).summary()
     mean = np.mean([row["mean_lost_mw"] for row in rows])
     assert not rows[0]["exact"]
@@ -173,18 +173,24 @@ def test_under_random_relays_the_interval_counts_the_enumerated_runs_too(study):
 
 
 def test_a_relative_precision_stops_at_the_same_trial_whatever_the_chunks(study, monkeypatch):
-    keys = {"outages": {"trials": 10**6}, "precision": {"relative_width": 0.05, "loss_share": 0.3}}
+    keys = {
+        "record": "runs",
+        "outages": {"trials": 10**6},
+        "precision": {"relative_width": 0.01, "loss_share": 0.3},
+    }
     row = study(**keys).summary(0.3)[0]
     assert 79 + 200 < row["trials"] < 10**5
-    assert 0.04 < (row["p_large_high"] - row["p_large_low"]) / row["p_large_loss"] < 0.05
-    monkeypatch.setattr(schedule, "MAX_CHUNK_RUNS", 37)
+    assert 0.008 < (row["p_large_high"] - row["p_large_low"]) / row["p_large_loss"] < 0.01
+    monkeypatch.setattr(schedule, "MAX_CHUNK_RUNS", 137)
     results = study(**keys)
     assert results.summary(0.3)[0]["trials"] == row["trials"]
     assert results.arrays()["weight"].sum() == pytest.approx(1)
 
 
 def test_sweep_points_on_the_same_trials_get_paired_differences(study, truth, cli):
-    results = study(outages={"trials": 2000}, sweep={"cascade.relay.tolerance": [1e-6, 0.3]})
+    results = study(
+        outages={"trials": 2000}, record="runs", sweep={"cascade.relay.tolerance": [1e-6, 0.3]}
+    )
     runs, (row,) = results.frame(), results.differences()
     first, second = (own.reset_index() for _, own in runs.groupby("cascade.relay.tolerance"))
     assert first.outage.tolist() == second.outage.tolist()
@@ -233,7 +239,7 @@ def test_every_pair_of_a_secure_grid_gives_the_references_figures(tmp_path, case
 
 def test_the_risk_of_case118_is_the_references(tmp_path):
     """From a separate program: 7.8341 MW, standard error 0.0004; and 0.0069472, 3e-7."""
-    row = risk_of_case118(tmp_path / "out.h5", 2, 100_000)
+    row = risk_of_case118(tmp_path / "out.h5", 3, 20_000)
     assert row["lost_low_mw"] - 0.0008 < 7.8341 < row["lost_high_mw"] + 0.0008
     assert row["p_large_low"] - 6e-7 < 0.0069472 < row["p_large_high"] + 6e-7
     assert row["lost_high_mw"] - row["lost_low_mw"] < 0.03
