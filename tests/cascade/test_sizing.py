@@ -111,3 +111,11 @@ def test_partitions_take_the_same_capacities():
     system = sized_system(load_grid("case39"), "file", "n_minus_1")
     highest = np.max(np.abs(system.point.flow_mw) / system.capacity_mw)
     assert partition_grid("case39", capacity="n_minus_1").congestion_before == highest
+
+
+def test_under_ac_flow_the_capacities_follow_ac_flows_and_no_single_outage_cascades():
+    grid, settings = load_grid("case14"), CascadeSettings.parse({"power_flow": "ac"})
+    system = sized_system(grid, "file", EXACT, settings)
+    engine = engine_for(system, power_flow="ac")
+    assert not any(engine.run(Outage([line])).rounds for line in range(grid.n_lines))
+    assert np.abs(system.capacity_mw - sized_system(grid, "file", EXACT).capacity_mw).max() > 10
