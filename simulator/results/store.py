@@ -57,6 +57,8 @@ class Store:
         for group in self.groups:
             scale = group.tallied.sample.scale
             scales[group.point, : len(scale)] = scale
+            if not self.complete:  # so that what is exported now stays as it is
+                scales[group.point, PLAIN] = 1 / self.header.points[group.point].trials
         return scales
 
     def weights(self, runs: Columns) -> Floats:
