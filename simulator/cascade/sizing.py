@@ -11,8 +11,9 @@ from simulator.cascade.single_outages import largest_flows
 from simulator.errors import under
 from simulator.flow.dispatch import OperatingPoint
 from simulator.flow.dispatch_rules import DISPATCHES
+from simulator.flow.power_flows import Ac, Dc
 from simulator.grid.model import Grid
-from simulator.model.capacity import CAPACITIES
+from simulator.model.capacity import CAPACITIES, Capacity
 from simulator.model.system import System, warn_of_lower_capacity, with_capacity
 
 
@@ -21,6 +22,13 @@ def flow_settings(settings: CascadeSettings) -> CascadeSettings:
     default = CascadeSettings()
     others = ("relay", "hidden_failure", "horizon_s", "solver", "localize")
     return settings.model_copy(update={name: getattr(default, name) for name in others})
+
+
+def sizing_models(rule: Capacity, settings: CascadeSettings) -> list[CascadeSettings]:
+    """Those whose flows the rule must cover, these settings' own first."""
+    own = flow_settings(settings)
+    other = own.model_copy(update={"power_flow": Dc() if own.is_ac else Ac()})
+    return [own, other] if rule.flows == "both" else [own]
 
 
 def n_minus_1_flows(grid: Grid, point: OperatingPoint, settings: CascadeSettings) -> Floats:
@@ -37,11 +45,16 @@ def sized_system(
         rule = CAPACITIES.build(capacity)
         rule.upgrades(grid)  # a wrong name is refused before the long work
     settings = settings or CascadeSettings()
-    with under("power_flow"):
-        settings.power_flow.require_data(grid)
     with under("dispatch"):
         dispatch = DISPATCHES.build(dispatch)
-        point = settings.power_flow.point(grid, dispatch)
     warn_of_lower_capacity(grid, dispatch, rule)
-    largest_mw = n_minus_1_flows(grid, point, settings) if rule.needs_outages else None
-    return with_capacity(grid, point, rule, largest_mw)
+    points, largest = [], []
+    for model in sizing_models(rule, settings):
+        with under("power_flow"):
+            model.power_flow.require_data(grid)
+        with under("dispatch"):
+            points.append(model.power_flow.point(grid, dispatch))
+        if rule.needs_outages:
+            largest.append(n_minus_1_flows(grid, points[-1], model))
+    largest_mw = np.max(largest, axis=0) if largest else None
+    return with_capacity(grid, points[0], rule, largest_mw, points[1:])

@@ -16,13 +16,15 @@ from simulator.files.output import require_writable
 class Table(StrEnum):
     runs = "runs"
     events = "events"
+    shedding = "shedding"
     influence = "influence"
 
 
 def command(
     results: ResultsArgument,
     table: Annotated[
-        Table, typer.Option(help="A row for each cascade or event, or the influence graph.")
+        Table,
+        typer.Option(help="Cascades, line events, AC shedding, or the influence graph."),
     ] = Table.runs,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: print it.")

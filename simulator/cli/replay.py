@@ -1,12 +1,17 @@
 """``gridcascade replay``."""
 
 import textwrap
-from typing import Annotated
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from simulator.cli.options import PointOption, PolicyOption, ResultsArgument
 from simulator.cli.output import say, tell
+
+if TYPE_CHECKING:
+    from simulator.cascade.events import Shed
+    from simulator.grid.model import Grid
 
 _VERBS = {
     "outage": "outage",
@@ -14,6 +19,8 @@ _VERBS = {
     "hidden": "hidden failure",
     "policy": "policy acts",
     "reclose": "reclosed",
+    "collapse": "voltage collapse",
+    "undervoltage": "under-voltage shedding",
 }
 
 
@@ -31,7 +38,8 @@ def command(
 
     store = Store(results)
     point, policy = store.select(point, policy)
-    run, grid = store.collect(point, [trial], "steps", "events")[trial, policy], store.grid(point)
+    run = store.collect(point, [trial], "steps", "events", "shedding")[trial, policy]
+    grid, is_ac = store.grid(point), store.header.points[point].is_ac
     row = {name: values[0] for name, values in runs_table(store.header, run, store.grid).items()}
     sweep = store.header.points[point].sweep
     where = f", sweep point {point} ({describe_point(sweep)})" if sweep else ""
@@ -53,22 +61,29 @@ def command(
         recorded(run) if len(run["steps"]["round"]) else Replayer(store, point, policy).replay(run)
     )
     events = list_events(log.steps, log.lines, log.loading)
+    sheds = {
+        cause: iter([shed for shed in log.sheds if shed.cause == cause])
+        for cause in (Cause.COLLAPSE, Cause.UNDERVOLTAGE)
+    }
     for time_s, round, cause, count, resolved, lost_mw in log.steps:
         clock = f" at {time_s:.3f} s" if row["duration_s"] else ""
+        title = f"\nround {round}{clock}: {_VERBS[Cause(cause).name.lower()]}"
+        if cause in sheds:
+            say(f"{title}; {lost_mw:.1f} MW lost")
+            _list([_shed_text(grid, shed) for shed in _take(sheds[Cause(cause)], lost_mw)])
+            continue
         say(
-            f"\nround {round}{clock}: {_VERBS[Cause(cause).name.lower()]}, "
-            f"{count} line{'s' * (count != 1)}; {lost_mw:.1f} MW lost; {resolved} buses re-solved"
+            f"{title}, {count} line{'s' * (count != 1)}; {lost_mw:.1f} MW lost; "
+            f"{resolved} buses re-solved"
         )
         changed = [next(events) for _ in range(count)]
-        cells = [f"{grid.line_label(e.line - 1)} at {_percent(e.loading)}" for e in changed]
-        # No-break spaces keep each line's words together while the list is wrapped.
-        listing = ", ".join(cell.replace(" ", "\xa0") for cell in cells)
-        for line in textwrap.wrap(listing, 94, break_on_hyphens=False):
-            say("  " + line.replace("\xa0", " "))
+        _list([f"{grid.line_label(e.line - 1)} at {_percent(e.loading)}" for e in changed])
     say(
         f"\nyield {row['yield']:.4f}: {row['lost_mw']:.1f} MW lost, {row['failed_lines']} lines "
         f"failed, {row['switched_lines']} switched, {row['islands']} islands"
     )
+    if is_ac:
+        say(f"lowest voltage {row['lowest_voltage_pu']:.3f} pu")
     if row["overloads_left"]:
         say(f"{row['overloads_left']} lines were still overloaded at the horizon")
     if row["note"]:
@@ -82,3 +97,29 @@ def command(
 
 def _percent(loading: float) -> str:
     return f"{loading:.0%}" if loading < 100 else "over 10,000%"
+
+
+def _list(cells: list[str]) -> None:
+    # No-break spaces keep each cell's words together while the list is wrapped.
+    listing = ", ".join(cell.replace(" ", "\xa0") for cell in cells)
+    for line in textwrap.wrap(listing, 94, break_on_hyphens=False):
+        say("  " + line.replace("\xa0", " "))
+
+
+def _take(sheds: Iterator["Shed"], lost_mw: float) -> Iterator["Shed"]:
+    """The events of one step, whose loss is their sum."""
+    total = 0.0
+    for shed in sheds:
+        yield shed
+        if (total := total + shed.lost_mw) >= lost_mw * (1 - 1e-13):
+            return
+
+
+def _shed_text(grid: "Grid", shed: "Shed") -> str:
+    from simulator.cascade.events import UNDERVOLTAGE
+
+    bus, voltage = f"bus {grid.bus_label(shed.bus)}", f"{shed.voltage_pu:.3f} pu"
+    if shed.cause == UNDERVOLTAGE:
+        return f"{bus} at {voltage} sheds {shed.lost_mw:.1f} MW"
+    end = f"holds at {voltage}" if shed.voltage_pu else "dies"
+    return f"the island of {bus} loses {shed.lost_mw:.1f} MW and {end}"

@@ -27,6 +27,11 @@ class Capacity(Options):
         default=None,
         description="Factors on capacities by line, such as `{54: 1.3, 8-9: 2}`, applied last.",
     )
+    flows: Literal["own", "both"] = Field(
+        default="own",
+        description="`both` sizes from the larger of a line's DC and AC flow, so that both power "
+        "flows get the same capacities.",
+    )
 
     needs_outages: ClassVar[bool] = False
     """Whether the rule is given each line's largest flow over the base case and all single

@@ -1,5 +1,6 @@
 """A grid with its dispatch and capacities: everything that is fixed before a policy acts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -78,7 +79,13 @@ def warn_of_lower_capacity(grid: Grid, dispatch: Dispatch, rule: Capacity) -> No
 
 
 def with_capacity(
-    grid: Grid, point: OperatingPoint, rule: Capacity, largest_mw: Floats | None = None
+    grid: Grid,
+    point: OperatingPoint,
+    rule: Capacity,
+    largest_mw: Floats | None = None,
+    others: Sequence[OperatingPoint] = (),
 ) -> System:
+    """``others`` are further base cases whose flows the rule must cover."""
+    base_mw = np.max([one.carried_mva for one in (point, *others)], axis=0)
     with under("capacity"):
-        return System(grid, point, rule.apply(grid, point.carried_mva, largest_mw))
+        return System(grid, point, rule.apply(grid, base_mw, largest_mw))

@@ -1,7 +1,5 @@
 """The attack on the heaviest lines."""
 
-import numpy as np
-
 from simulator.outages.attack import Attack, LineSet, top
 from simulator.outages.base import Target
 
@@ -11,4 +9,4 @@ class MaxFlow(Attack):
 
     def choose(self, target: Target) -> LineSet:
         lines = target.pool()
-        return top(lines, np.abs(target.system.point.flow_mw[lines]), self.k)
+        return top(lines, target.system.point.carried_mva[lines], self.k)

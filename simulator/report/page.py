@@ -16,6 +16,7 @@ from simulator.files.output import require_writable, writing_text
 from simulator.model.system import System
 from simulator.report import findings
 from simulator.report.charts import Chart, choose_charts
+from simulator.report.dc_against_ac import dc_against_ac
 from simulator.report.positions import has_coordinates
 from simulator.report.replays import replay_data
 from simulator.report.style import draw, policy_color, render
@@ -120,6 +121,7 @@ def _gather(
             header.points[focus].scenario, sort_keys=False, allow_unicode=True
         ),
         "seed": header.points[focus].scenario["seed"],
+        "is_ac": [point.is_ac for point in header.points],
         "has_events": store.has_events,
         "has_coordinates": has_coordinates(system.grid),
     }
@@ -146,7 +148,8 @@ def _gather(
             "replay": replay,
             "replay_notes": notes,
         }
-    return context, list(choose_charts(results, focus, here, lines, risk))
+    context["dc_ac"], compared = dc_against_ac(store, focus)
+    return context, [*choose_charts(results, focus, here, lines, risk), *compared]
 
 
 def _number(value: float, form: str) -> str:

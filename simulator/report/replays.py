@@ -2,13 +2,14 @@
 
 import base64
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.cascade.events import Cause, Step
-from simulator.errors import InputError, plural
+from simulator.cascade.events import Cause, Shed, Step
+from simulator.errors import InputError, plural, some
 from simulator.grid.model import Grid
 from simulator.report.findings import baseline_of, mw
 from simulator.report.positions import bus_positions
@@ -22,7 +23,9 @@ MAX_TRIALS, MAX_FRAMES, MAX_BYTES = 5, 60, 4_000_000
 # A line's byte is its loading in percent, up to 200, or one of these. replay.js has the same.
 ABSENT, FAILED, JUST_FAILED, SWITCHED = range(250, 254)
 # A bus's byte is these flags, plus four times its island's colour.
-DEAD, RESOLVED = 1, 2
+DEAD, RESOLVED, SHEDS = 1, 2, 32
+# Under AC flow each bus has a second byte, its voltage.
+STEPS_PER_PU = 200
 
 
 def _packed(*arrays: Array) -> str:
@@ -58,7 +61,7 @@ def replay_data(
         for policy, replayer in replayers.items():
             run = runs[trial, policy]
             row = {k: v.tolist()[0] for k, v in runs_table(store.header, run, store.grid).items()}
-            outage = _outage_text(row)
+            outage = outage_text(row)
             if any(outage == earlier["outage"] for earlier in trials):
                 break
             try:
@@ -75,10 +78,12 @@ def replay_data(
     ends = np.r_[grid.lines.from_bus, grid.lines.to_bus].astype("<u4")
     xy = (bus_positions(grid) * 65535).round().astype("<u2")
     drawing = {"buses": grid.n_buses, "lines": grid.n_lines, "geometry": _packed(ends, xy)}
-    return drawing | {"trials": trials}, list(notes)
+    return drawing | {"trials": trials, "has_voltages": store.header.points[point].is_ac}, list(
+        notes
+    )
 
 
-def _outage_text(row: dict[str, Any]) -> str:
+def outage_text(row: dict[str, Any]) -> str:
     columns = {"outage": "lines", "outage_buses": "buses", "outage_generators": "generators"}
     parts = [f"{noun} {row[column]}" for column, noun in columns.items() if row[column]]
     return "; ".join(parts) or "no outage"
@@ -91,25 +96,32 @@ def _run(grid: Grid, replay: Replay, row: dict[str, Any]) -> dict[str, Any]:
     ).astype(int)
     ends = np.cumsum([0, *(step.n_lines for step in replay.steps)])
     becomes = np.array([JUST_FAILED, JUST_FAILED, JUST_FAILED, SWITCHED, 0], np.uint8)
-    frames, states, done = [], [], 0
+    frames, states, done, shed = [], [], 0, 0
     for index, frame in enumerate(replay.frames):
         state[state == JUST_FAILED] = FAILED
         changed = slice(ends[done], ends[frame.n_steps])
         state[replay.lines[changed]] = becomes[causes[changed]]
         level = np.minimum(frame.loading * 100, 100)
         level[frame.overloaded] = np.maximum(np.ceil(frame.loading[frame.overloaded] * 100), 101)
+        sheds, shed = replay.sheds[shed : frame.n_sheds], frame.n_sheds
         states += [
             np.where(state, state, np.minimum(level, 200)).astype(np.uint8),
-            _buses(grid, frame, index > 0),
+            _buses(grid, frame, index > 0, sheds),
         ]
         step = replay.steps[frame.n_steps - 1] if index else Step(0.0, -1, Cause.OUTAGE, 0, 0, 0.0)
         what = _what_happened(grid, replay.lines[changed], causes[changed], index)
+        what += _what_voltages_cost(grid, sheds)
         title = (
             f"Round {step.round}" + f" at {step.time_s:,.2f} s" * bool(row["duration_s"])
             if index
             else "Before the outage"
         )
         now = f"{mw(frame.lost_mw)} MW lost so far; {plural(int(frame.island.max()) + 1, 'island')}"
+        if (voltage := frame.voltage_pu) is not None:
+            states.append(np.minimum(voltage * STEPS_PER_PU, 255).round().astype(np.uint8))
+            if voltage.any():
+                bus = int(np.where(voltage > 0, voltage, np.inf).argmin())
+                now += f"; lowest voltage {voltage[bus]:.3f} pu, at bus {grid.bus_label(bus)}"
         resolved = f"; {len(frame.resolved):,} buses re-solved" * bool(index)
         frames.append({"round": step.round, "title": title, "what": what, "now": now + resolved})
         done = frame.n_steps
@@ -119,14 +131,27 @@ def _run(grid: Grid, replay: Replay, row: dict[str, Any]) -> dict[str, Any]:
     return {"frames": frames, "states": _packed(*states), "end": end}
 
 
-def _buses(grid: Grid, frame: Frame, reflowed: bool) -> Array:
+def _buses(grid: Grid, frame: Frame, reflowed: bool, sheds: Sequence[Shed]) -> Array:
     live = (frame.island >= 0) & ~frame.dead
     sizes = np.bincount(frame.island[live], minlength=frame.island.max() + 1)
     rank = np.argsort(np.argsort(-sizes, kind="stable"))
     colour = np.where(rank == 0, 0, 1 + (rank - 1) % 7)[frame.island]
     flags = np.where(live, 4 * colour, DEAD * frame.dead).astype(np.uint8)
     flags[frame.resolved] |= np.uint8(RESOLVED * reflowed)
+    flags[[shed.bus for shed in sheds if shed.cause == Cause.UNDERVOLTAGE]] |= np.uint8(SHEDS)
     return flags[grid.node]
+
+
+def _what_voltages_cost(grid: Grid, sheds: Sequence[Shed]) -> str:
+    text = ""
+    for cause, words in (
+        (Cause.UNDERVOLTAGE, "Under-voltage sheds {} MW at bus {}"),
+        (Cause.COLLAPSE, "Voltage collapse takes {} MW, in the island of bus {}"),
+    ):
+        if own := sorted((s for s in sheds if s.cause == cause), key=lambda s: -s.lost_mw):
+            buses = some(list(dict.fromkeys(grid.bus_label(shed.bus) for shed in own)), 3)
+            text += ". " + words.format(mw(sum(shed.lost_mw for shed in own)), buses)
+    return text
 
 
 def _what_happened(grid: Grid, lines: Array, causes: Array, index: int) -> str:

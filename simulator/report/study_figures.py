@@ -24,8 +24,10 @@ CAUSES = {
     "lost_overload_mw": "overload trips",
     "lost_hidden_mw": "hidden failures",
     "lost_policy_mw": "the policy",
+    "lost_collapse_mw": "voltage collapse",
+    "lost_undervoltage_mw": "under-voltage shedding",
 }
-_CAUSE_COLORS = ("#c9ced3", "#882255", "#44aa99", "#332288")
+_CAUSE_COLORS = ("#c9ced3", "#882255", "#44aa99", "#332288", "#cc6677", "#999933")
 _YIELD = "Mean yield (share of demand served)"
 
 
@@ -111,7 +113,7 @@ def loss_by_cause(ax: Axes, results: Results, point: int = 0) -> None:
     rows = _at(results, results.causes(), point)
     left, handles, labels = np.zeros(len(rows)), [], []
     for (column, label), color in zip(CAUSES.items(), _CAUSE_COLORS, strict=True):
-        width = np.nan_to_num([row[column] for row in rows])
+        width = np.nan_to_num([row.get(column, 0) for row in rows])
         if (width > 1e-6).any():
             handles.append(ax.barh(range(len(rows)), width, 0.6, left=left, color=color))
             labels.append(label)

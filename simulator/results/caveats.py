@@ -7,6 +7,7 @@ import numpy as np
 
 from simulator.errors import plural, some
 from simulator.results.analysis import Group
+from simulator.results.dc_against_ac import unlike_sides
 from simulator.results.export import decode_text
 from simulator.results.store import Store
 
@@ -17,6 +18,7 @@ IMPLAUSIBLE_S = 3600.0
 def caveats(store: Store) -> list[str]:
     return [
         *_from_the_first_release(store),
+        *unlike_sides(store),
         *_unrepeated(store.groups),
         *_cut_short(store.groups),
         *_too_long(store),

@@ -24,7 +24,7 @@ def difference_rows(store: Store, loss_share: float) -> list[Row]:
 
 def _row(store: Store, group: Group, base: Group, loss_share: float) -> Row:
     tally = Tally.at(store.header.points[group.point])
-    for runs, base_runs in _side_by_side(_runs_of(store, group), _runs_of(store, base)):
+    for runs, base_runs in side_by_side(_runs_of(store, group), _runs_of(store, base)):
         tally.add(runs, base_runs)
     designs = [own.tallied.sample.design for own in (group, base)]
     paired = tally.result(replace(designs[0], random=any(design.random for design in designs)))
@@ -47,7 +47,7 @@ def _runs_of(store: Store, group: Group) -> Iterator[Columns]:
         yield policies[place]
 
 
-def _side_by_side(*sides: Iterator[Columns]) -> Iterator[list[Columns]]:
+def side_by_side(*sides: Iterator[Columns]) -> Iterator[list[Columns]]:
     """Pieces of equal length, as far as the shorter side goes."""
     held: list[Columns | None] = [next(side, None) for side in sides]
     while len(pieces := [piece for piece in held if piece]) == len(sides):

@@ -17,7 +17,11 @@ from simulator.results.layout import (
 )
 from simulator.solvers.bulk import BUS, GENERATOR, LINE
 
-NEEDS = {"runs": ("outages", "failures", "notes"), "events": ("steps", "events")}
+NEEDS = {
+    "runs": ("outages", "failures", "notes"),
+    "events": ("steps", "events"),
+    "shedding": ("shedding",),
+}
 """The stored tables behind each exported one."""
 
 _CAUSES = np.array([cause.name.lower() for cause in Cause], dtype=object)
@@ -105,3 +109,16 @@ def events_table(header: Header, chunk: Chunk) -> Columns:
         "loading": events["loading"],
         "resolved_buses": steps["resolved_buses"].astype(np.int64)[step],
     }
+
+
+def shedding_table(header: Header, chunk: Chunk, grid: Callable[[int], Grid]) -> Columns:
+    """What voltages cost under AC flow, event by event. The stored ``bus`` is a position."""
+    runs, sheds = chunk["runs"], chunk["shedding"]
+    identity = _identity(header, runs)
+    columns = {name: np.repeat(values, runs["n_shedding"]) for name, values in identity.items()}
+    point = np.repeat(runs["point"], runs["n_shedding"])
+    bus = np.zeros(len(point), object)
+    for index in np.unique(point).tolist():
+        bus[point == index] = grid(index).bus_labels(sheds["bus"][point == index])
+    shown = {"round": sheds["round"].astype(np.int64), "cause": _CAUSES[sheds["cause"]], "bus": bus}
+    return columns | sheds | shown

@@ -37,6 +37,7 @@ TABLES: dict[str, dict[str, str]] = {
         "n_events": "u4",
         "n_failures": "u1",
         "n_notes": "u2",
+        "n_shedding": "u4",
         "weight": "f8",
         "stratum": "u1",
     },
@@ -52,6 +53,14 @@ TABLES: dict[str, dict[str, str]] = {
     "events": {"line": "u4", "loading": "f4"},
     "failures": {"reason": "S240"},
     "notes": {"text": "S240"},
+    "shedding": {
+        "time_s": "f8",
+        "round": "u4",
+        "cause": "u1",
+        "bus": "u4",
+        "lost_mw": "f8",
+        "voltage_pu": "f8",
+    },
 }
 """Every table but ``runs`` holds its rows run after run; ``runs/n_<table>`` says how many."""
 
@@ -64,8 +73,9 @@ AC_ONLY = ("lost_collapse_mw", "lost_undervoltage_mw", "lowest_voltage_pu")
 
 ADDED_IN_2: dict[str, dict[str, Any]] = {
     "runs": {"overloads_left": 0, "policy_drew": 0, "n_notes": 0, "weight": 1, "stratum": 0}
-    | dict.fromkeys(AC_ONLY, 0),
+    | dict.fromkeys((*AC_ONLY, "n_shedding"), 0),
     "notes": {"text": b""},
+    "shedding": dict.fromkeys(TABLES["shedding"], 0),
 }
 """The columns that version 1 lacks, with the value that each has there."""
 

@@ -11,7 +11,7 @@ from simulator.errors import InputError, suggest
 from simulator.grid.model import Grid
 from simulator.results import analysis, differences, export, lines, risk
 from simulator.results.analysis import Row
-from simulator.results.layout import TABLES, Chunk, Columns, columns_of
+from simulator.results.layout import AC_ONLY, TABLES, Chunk, Columns, columns_of
 from simulator.results.store import Store
 
 if TYPE_CHECKING:
@@ -74,10 +74,10 @@ class Results:
         return self._store.grid(self._store.select(point, None)[0])
 
     def batches(self, table: str = "runs") -> Iterator[Columns]:
-        """The columns of ``export --table runs`` or ``events``, some thousand runs at a time."""
+        """The columns of ``runs``, ``events`` or ``shedding``, some thousand runs at a time."""
         if table not in export.NEEDS:
             raise InputError(f"no table {table!r}; {suggest(table, export.NEEDS)}")
-        if table == "events":
+        if table != "runs":
             self._store.require_events()
         return self._batches(table)
 
@@ -90,6 +90,8 @@ class Results:
                 yield export.runs_table(store.header, chunk, store.grid) | {
                     "weight": store.weights(chunk["runs"])
                 }
+            elif table == "shedding":
+                yield export.shedding_table(store.header, chunk, store.grid)
             else:
                 yield export.events_table(store.header, chunk)
             chunk = next(chunks, None)
@@ -126,8 +128,11 @@ class Results:
         return [row for g in groups for row in analysis.exceedance_rows(g, max(points, 4))]
 
     def causes(self) -> list[Row]:
-        """The mean demand lost to the outage, overloads, hidden failures and the policy."""
-        return [analysis.cause_row(group) for group in self._store.groups]
+        """The mean demand lost to the outage, overloads, hidden failures and the policy; in a
+        study with AC flow, also to collapse and to under-voltage shedding."""
+        unused = () if any(point.is_ac for point in self._store.header.points) else AC_ONLY
+        rows = map(analysis.cause_row, self._store.groups)
+        return [{name: row[name] for name in row if name not in unused} for row in rows]
 
     def lines(
         self, loss_share: float = 0.1, *, policy: str | None = None, point: int | None = None

@@ -11,7 +11,7 @@ import numpy as np
 from simulator.arrays import Array, Bools, Floats, Ints
 from simulator.cascade.bulk import Outcomes, outage_at, outage_rows, sets_of_rows
 from simulator.cascade.engine import Engine
-from simulator.cascade.events import OUTAGE, Outage, Outcome, Step
+from simulator.cascade.events import OUTAGE, Outage, Outcome, Shed, Step
 from simulator.errors import describe_error
 from simulator.model.capacity import loading
 from simulator.model.strata import PLAIN
@@ -85,6 +85,8 @@ def run_chunk(job: Job, task: Task) -> Chunk:
         log.add_notes(run, engine.notes)
         if job.records_events:
             log.add_events(run, engine.steps, *engine.history())
+            if sheds := engine.sheds:
+                log.add_sheds(run, sheds)
 
     sets, table = outages.sets, outcomes[0].table
     if n_policies > 1:
@@ -127,19 +129,24 @@ class _Log:
     """The rows that runs on the engine leave, in the order of the runs."""
 
     def __init__(self, size: int) -> None:
-        self.counts = np.zeros((4, size), np.uint32)
-        self._n_steps, self._n_events, self._n_failures, self._n_notes = self.counts
+        self.counts = np.zeros((5, size), np.uint32)
+        self._n_steps, self._n_events, self._n_failures, self._n_notes = self.counts[:4]
         self._steps: list[Step] = []
         self._lines: list[Array] = [np.zeros(0, np.uint32)]
         self._loadings: list[Array] = [np.zeros(0, np.float32)]
         self._reasons: list[bytes] = []
         self._notes: list[bytes] = []
+        self._sheds: list[Shed] = []
 
     def add_events(self, run: int, steps: list[Step], lines: Array, loading: Array) -> None:
         self._n_steps[run], self._n_events[run] = len(steps), len(lines)
         self._steps += steps
         self._lines.append(lines)
         self._loadings.append(loading)
+
+    def add_sheds(self, run: int, sheds: tuple[Shed, ...]) -> None:
+        self.counts[4, run] = len(sheds)
+        self._sheds += sheds
 
     def add_failure(self, run: int, error: Exception) -> None:
         self._n_failures[run] = 1
@@ -178,4 +185,5 @@ class _Log:
             "events": columns_of("events", [lines, np.concatenate(self._loadings)]),
             "failures": columns_of("failures", [self._reasons]),
             "notes": columns_of("notes", [self._notes]),
+            "shedding": columns_of("shedding", zip(*self._sheds, strict=True)),
         }

@@ -3,15 +3,22 @@
 import json
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
+from simulator.arrays import Floats
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.policy import Policy
-from simulator.cascade.sizing import flow_settings, n_minus_1_flows
+from simulator.cascade.settings import CascadeSettings
+from simulator.cascade.sizing import n_minus_1_flows, sizing_models
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError, under
-from simulator.flow.dispatch_rules import DISPATCHES
-from simulator.flow.power_flows import POWER_FLOWS
+from simulator.flow.dispatch import OperatingPoint
+from simulator.flow.dispatch_rules import DISPATCHES, Dispatch
+from simulator.flow.power_flows import POWER_FLOWS, PowerFlow
+from simulator.grid.model import Grid
 from simulator.model.capacity import CAPACITIES
 from simulator.model.system import System, with_capacity
 from simulator.outages.base import Plan, Target
@@ -106,35 +113,35 @@ class Builder:
             )
         with under("outages"):
             scenario.outages.check(grid)
-        power_flow = scenario.cascade.power_flow
-        with under("cascade", "power_flow"):
-            power_flow.require_data(grid)
-        with under("grid", "dispatch"):
-            point = self._once(
-                lambda: power_flow.point(grid, settings.dispatch),
-                grid,
-                DISPATCHES.describe(settings.dispatch),
-                POWER_FLOWS.describe(power_flow),
-            )
-        rule = settings.capacity
-        model = flow_settings(scenario.cascade).describe() if rule.needs_outages else None
+        rule, models = settings.capacity, sizing_models(settings.capacity, scenario.cascade)
+        points = [self._point(grid, settings.dispatch, model.power_flow) for model in models]
         largest_mw = None
         if rule.needs_outages:
             with under("grid", "capacity"):
                 rule.upgrades(grid)  # a wrong name is refused before the long work
-            with under("cascade"):
-                largest_mw = self._once(
-                    lambda: n_minus_1_flows(grid, point, scenario.cascade), "largest", point, model
-                )
+            largest_mw = np.max([*map(partial(self._largest, grid), points, models)], axis=0)
         with under("grid"):
             system = self._once(
-                lambda: with_capacity(grid, point, rule, largest_mw),
-                point,
+                lambda: with_capacity(grid, points[0], rule, largest_mw, points[1:]),
+                points,
                 CAPACITIES.describe(rule),
-                model,
+                models[0].describe() if rule.needs_outages else None,
             )
             system.require_secure(scenario.cascade.relay.tolerance)
         return system
+
+    def _point(self, grid: Grid, dispatch: Dispatch, power_flow: PowerFlow) -> OperatingPoint:
+        with under("cascade", "power_flow"):
+            power_flow.require_data(grid)
+        rules = DISPATCHES.describe(dispatch), POWER_FLOWS.describe(power_flow)
+        with under("grid", "dispatch"):
+            return self._once(lambda: power_flow.point(grid, dispatch), grid, rules)
+
+    def _largest(self, grid: Grid, point: OperatingPoint, model: CascadeSettings) -> Floats:
+        with under("cascade"):
+            return self._once(
+                lambda: n_minus_1_flows(grid, point, model), "largest", point, model.describe()
+            )
 
     def solver(self, scenario: Scenario) -> Solver:
         system, settings = self.system(scenario), scenario.cascade

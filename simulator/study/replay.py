@@ -1,12 +1,13 @@
 """One recorded cascade again: from its log, or simulated anew to get its flows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.cascade.engine import Engine, build_solver
-from simulator.cascade.events import Outage, Step
+from simulator.cascade.events import Outage, Shed, Step
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError, describe_error
@@ -29,6 +30,9 @@ class Frame:
     dead: Bools
     resolved: Ints
     lost_mw: float
+    voltage_pu: Floats | None
+    n_sheds: int
+    """How many of the cascade's shedding events lie behind it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +41,15 @@ class Replay:
     lines: Ints
     loading: Floats
     frames: list[Frame]
+    sheds: Sequence[Shed]
 
 
 def recorded(run: Chunk) -> Replay:
     """The run's log, without frames."""
     steps = list(map(Step, *(column.tolist() for column in run["steps"].values())))
-    return Replay(steps, run["events"]["line"].astype(np.int64) - 1, run["events"]["loading"], [])
+    sheds = list(map(Shed, *(column.tolist() for column in run["shedding"].values())))
+    lines = run["events"]["line"].astype(np.int64) - 1
+    return Replay(steps, lines, run["events"]["loading"], [], sheds)
 
 
 class Replayer:
@@ -89,7 +96,7 @@ class Replayer:
             engine.run(
                 outage, trial, lambda: frames.append(self._frame()) if next(turns) in kept else None
             )
-        return Replay(list(engine.steps), *engine.history(), frames)
+        return Replay(list(engine.steps), *engine.history(), frames, engine.sheds)
 
     def _frame(self) -> Frame:
         engine = self._engine
@@ -105,6 +112,8 @@ class Replayer:
             dead,
             engine.solver.resolved(),
             view.lost_mw,
+            view.voltage_pu,
+            len(engine.sheds),
         )
 
 

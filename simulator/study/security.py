@@ -13,6 +13,8 @@ from simulator.results.statistics import share_interval
 
 _WORK = 20_000_000
 """Outages times lines that a verdict may take: every outage of a grid of 4,472 lines."""
+_AC_COST = 40
+"""About how many DC solves one under AC flow costs."""
 _SMALLEST_SAMPLE = 200
 
 
@@ -23,6 +25,8 @@ class Security(NamedTuple):
     insecure: int
     """Of those tried, the ones that leave an overload, or no solution."""
     has_limits: bool = True
+    is_ac: bool = False
+    """An outage that costs demand by collapse or under-voltage is then insecure too."""
 
     @property
     def is_secure(self) -> bool | None:
@@ -40,6 +44,7 @@ class Security(NamedTuple):
         if not self.has_limits:
             return "N-1 secure only because no line has a limit"
         leave = "leaves an overload" if self.insecure <= 1 else "leave an overload"
+        leave += " or a loss to low voltage" * self.is_ac
         found = f"{self.insecure:,}" if self.insecure else "none"
         if self.interval is None:
             verdict = "not N-1 secure" if self.insecure else "N-1 secure"
@@ -59,12 +64,15 @@ def assess(system: System, settings: CascadeSettings, among: int = 1) -> Securit
     """
     lines = np.flatnonzero(system.grid.network.closed)
     outages = len(lines)
-    if np.isinf(system.capacity_mw[lines]).all():
+    if np.isinf(system.capacity_mw[lines]).all() and not settings.is_ac:
         return Security(outages, outages, 0, has_limits=False)
-    most = max(_WORK // (among * outages), _SMALLEST_SAMPLE)
+    most = max(_WORK // (among * outages * (_AC_COST if settings.is_ac else 1)), _SMALLEST_SAMPLE)
     if most < outages:
         lines = np.random.default_rng(0).choice(lines, most, replace=False)
     model = flow_settings(settings).model_copy(update={"relay": settings.relay})
     solver = build_solver(system, model)
-    secure = sum(not len(solver.overloaded) for _ in each_outage(solver, lines))
-    return Security(outages, len(lines), len(lines) - secure)
+    secure = sum(
+        not (len(solver.overloaded) or getattr(solver, "losses", None))
+        for _ in each_outage(solver, lines)
+    )
+    return Security(outages, len(lines), len(lines) - secure, is_ac=settings.is_ac)

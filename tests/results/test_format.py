@@ -51,6 +51,7 @@ def test_the_file_is_columnar_compressed_and_readable_with_plain_h5py(path):
             "events",
             "failures",
             "notes",
+            "shedding",
         }
         assert header["points"][0]["scenario"]["cascade"]["relay"]["trip_s"] == 15
         assert header["versions"]["numpy"] == np.__version__

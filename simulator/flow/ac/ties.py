@@ -9,6 +9,17 @@ from simulator.flow.direct import Angles
 from simulator.grid.network import Network
 
 
+def line_table(base: AcBase) -> dict[str, Floats]:
+    """Flows at the from end, the loss, and the voltages at both ends."""
+    grid, (sent, received) = base.data.grid, flows_with_ties(base)
+    columns = {"flow_mw": sent.real, "flow_mvar": sent.imag, "loss_mw": (sent + received).real}
+    for end, buses in (("from", grid.lines.from_bus), ("to", grid.lines.to_bus)):
+        voltage = base.state.voltage_pu[grid.node[buses]]
+        columns[f"{end}_voltage_pu"] = np.abs(voltage)
+        columns[f"{end}_angle_deg"] = np.angle(voltage, deg=True)
+    return {name: values + 0.0 for name, values in columns.items()}  # no -0.0
+
+
 def flows_with_ties(base: AcBase) -> tuple[Phasors, Phasors]:
     """P + jQ into each line, at its from and its to end.
 

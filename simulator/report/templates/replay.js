@@ -1,12 +1,22 @@
 "use strict";
 (async () => {
   // The bytes of a state; replays.py has the same.
-  const ABSENT = 250, FAILED = 251, JUST_FAILED = 252, SWITCHED = 253, DEAD = 1, RESOLVED = 2;
+  const ABSENT = 250, FAILED = 251, JUST_FAILED = 252, SWITCHED = 253, DEAD = 1, RESOLVED = 2, SHEDS = 32;
+  const STEPS_PER_PU = 200;
   const ISLANDS = ["#5d6771", "#aa4499", "#44aa99", "#999933", "#332288", "#88ccee", "#882255", "#117733"];
+  // From 0.85 to 1.15 pu, as in the key.
+  const VOLTS = ["#6a0a5e", "#d048b0", "#f0b0d8", "#b4b9be", "#8fd0c8", "#35978f", "#014d44"];
 
   const byId = (id) => document.getElementById(id);
   const data = JSON.parse(byId("replay-data").textContent);
   const colors = new Map(data.colors), n = data.buses, m = data.lines, slider = byId("step");
+  const stateSize = m + (data.has_voltages ? 2 * n : n), byVoltage = () => byId("shown")?.value === "voltage";
+
+  function voltageColor(steps) {
+    const place = Math.min(Math.max((steps / STEPS_PER_PU - 0.85) / 0.05, 0), 6), below = Math.min(Math.floor(place), 5);
+    const part = (color, i) => parseInt(VOLTS[color].slice(1 + 2 * i, 3 + 2 * i), 16);
+    return `rgb(${[0, 1, 2].map((i) => part(below, i) + (part(below + 1, i) - part(below, i)) * (place - below)).join(" ")})`;
+  }
 
   async function unpack(text) {
     const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
@@ -39,7 +49,7 @@
     const x = (bus) => width / 2 + (xy[2 * bus] - extent[0] / 2) * scale;
     const y = (bus) => height / 2 - (xy[2 * bus + 1] - extent[1] / 2) * scale;
     const size = Math.min(Math.max(width / 30 / Math.sqrt(n), 0.45), 2);
-    const lines = state.subarray(0, m), buses = state.subarray(m);
+    const lines = state.subarray(0, m), buses = state.subarray(m, m + n), volts = state.subarray(m + n);
 
     function stroke(wanted, color, thickness, dashes = []) {
       pen.beginPath();
@@ -55,7 +65,7 @@
     function dots(wanted, color, radius) {
       pen.fillStyle = color;
       buses.forEach((flags, bus) => {
-        if (!wanted(flags)) return;
+        if (!wanted(flags, bus)) return;
         pen.beginPath();
         pen.arc(x(bus), y(bus), radius, 0, 7);
         pen.fill();
@@ -63,8 +73,10 @@
     }
 
     const halo = 6 * size + 1, resolved = (line) => buses[ends[line]] & buses[ends[m + line]] & RESOLVED;
-    stroke((value, line) => value < ABSENT && resolved(line), "#fff3c4", 2 * halo);
-    dots((flags) => flags & RESOLVED, "#fff3c4", halo);
+    if (!byVoltage()) {
+      stroke((value, line) => value < ABSENT && resolved(line), "#fff3c4", 2 * halo);
+      dots((flags) => flags & RESOLVED, "#fff3c4", halo);
+    }
     stroke((value) => value === FAILED, "#d98c92", Math.max(0.8 * size, 0.6), [1.5, 2]);
     for (let band = 0; band <= 10; band++) {
       const mix = (from, to) => from + (to - from) * band / 10;
@@ -72,8 +84,17 @@
       stroke((value) => value <= 100 && Math.round(value / 10) === band, color, 1.2 * size);
     }
     stroke((value) => value > 100 && value < ABSENT, "#f08c00", 1.4 * size + 0.8);
-    ISLANDS.forEach((color, island) =>
-      dots((flags) => !(flags & DEAD) && flags >> 2 === island, color, island ? 2.2 * size + 0.5 : 1.5 * size));
+    dots((flags) => flags & SHEDS, "#000", 4.4 * size + 2.4);
+    dots((flags) => flags & SHEDS, "#fff", 4.4 * size + 1.2);
+    if (byVoltage()) {
+      // The lowest come last, so that nothing covers them.
+      for (const steps of [...new Set(volts)].filter(Boolean).sort((a, b) => b - a)) {
+        dots((_, bus) => volts[bus] === steps, voltageColor(steps), (steps < 0.95 * STEPS_PER_PU ? 3.4 : 2.6) * size + 0.4);
+      }
+    } else {
+      ISLANDS.forEach((color, island) =>
+        dots((flags) => !(flags & DEAD) && (flags >> 2 & 7) === island, color, island ? 2.2 * size + 0.5 : 1.5 * size));
+    }
     pen.beginPath();
     buses.forEach((flags, bus) => {
       for (const slant of flags & DEAD ? [1, -1] : []) {
@@ -101,6 +122,9 @@
     places.sort((a, b) => a - b);
     slider.max = places.length - 1;
     const step = slider.valueAsNumber;
+    for (const entry of document.querySelectorAll(".by-voltage, .by-island")) {
+      entry.hidden = entry.matches(".by-voltage") !== byVoltage();
+    }
     byId("back").disabled = step === 0;
     byId("next").disabled = step === places.length - 1;
     for (const panel of panels) {
@@ -114,7 +138,7 @@
       write(".now", frame.now);
       write(".end", `Ends with yield ${fixed(end.yield, 4)}: ${fixed(end.lost_mw, 1)} MW lost; ` +
         `lines failed ${end.failed_lines}, switched ${end.switched_lines}`);
-      draw(panel.querySelector("canvas"), run.states.subarray(index * (m + n), (index + 1) * (m + n)));
+      draw(panel.querySelector("canvas"), run.states.subarray(index * stateSize, (index + 1) * stateSize));
     }
   }
 
@@ -139,6 +163,7 @@
   byId("trial").addEventListener("change", chooseTrial);
   byId("back").addEventListener("click", () => (slider.stepDown(), show()));
   byId("next").addEventListener("click", () => (slider.stepUp(), show()));
+  byId("shown")?.addEventListener("change", show);
   slider.addEventListener("input", show);
   addEventListener("resize", show);
   chooseTrial();
