@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
 from simulator.cascade.bulk import Outcomes, outage_at, shortcuts_for
 from simulator.cascade.events import Outage, Outcome, Shed, Step
+from simulator.cascade.lookahead import Lookahead
 from simulator.cascade.policy import Policy
 from simulator.cascade.rounds import Cascade
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.state import CascadeState, Rules
 from simulator.cascade.uncertainty import Uncertainty
-from simulator.cascade.view import CascadeView, Lookahead
+from simulator.cascade.view import CascadeView
 from simulator.errors import InputError, SingularGridError, describe_error, under
 from simulator.model.capacity import trip_level_mw
 from simulator.model.system import System
@@ -84,7 +85,7 @@ class Engine:
         self.start = start or self._prepare(solver)
         self.solver = self.start.solver
         self._responds = policy.responds
-        self._lookahead = Lookahead(self.solver, self.rules)
+        self._lookahead = Lookahead(self.solver)
         self._cascade = self._kind(self.rules, self.solver, self.start.state, 0)
         self._view: CascadeView | None = None
         self._onset: tuple[Onset, bool] | None = None
@@ -102,8 +103,9 @@ class Engine:
         cascade = self._kind(self.rules, solver, CascadeState(solver.totals()[0]), 0)
         before = solver.state().demand_mw
         try:
-            view = CascadeView(cascade, self.policy, Lookahead(solver, self.rules))
-            if not cascade.prevent(self.policy.prepare(view) or ()):
+            view = CascadeView(cascade, self.policy, Lookahead(solver))
+            cascade.prevent(self.policy.prepare(view) or ())
+            if not cascade.steps:
                 return Start(solver, cascade.state)
         except InputError:
             raise
@@ -112,7 +114,7 @@ class Engine:
         # Analysed anew without the lines that stay open, so that reflows stop at the new bridges.
         state, after = cascade.state, solver.state()
         network = solver.model.network.without(sorted(state.held - state.standby))
-        anew = solver.restarted(network)
+        anew = solver.restarted(replace(solver.model, network=network))
         return Start(anew, state, tuple(cascade.steps), *solver.history(), before - after.demand_mw)
 
     def run(

@@ -5,7 +5,7 @@ All arrays are indexed by 0-based position in the grid's bus and line tables.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -58,6 +58,15 @@ class SetOutputs:
 Action = Open | Redispatch | SetOutputs
 
 
+class Preview(NamedTuple):
+    """The grid just after some lines open, before any relay acts."""
+
+    flow_mw: Floats
+    carried_mva: Floats
+    lost_mw: float
+    """By the opening itself."""
+
+
 class View(Protocol):
     """The state of one cascade after a reflow. Arrays are copies or read-only."""
 
@@ -83,6 +92,10 @@ class View(Protocol):
     @property
     def output_mw(self) -> Floats:
         """What each generator supplies now."""
+
+    @property
+    def headroom_mw(self) -> Floats:
+        """How far each generator can rise: 0 if it has failed, draws power or is out of service."""
 
     @property
     def flow_mw(self) -> Floats:
@@ -154,8 +167,26 @@ class View(Protocol):
         nor the trial's random draws: random relays draw from another stream.
         """
 
-    def simulate_many(self, candidates: Iterable[Sequence[Action]]) -> list[Outcome]:
-        """:meth:`simulate` for each. Those that only open lines run many times as quickly."""
+    def simulate_many(
+        self, candidates: Iterable[Sequence[Action]], capacity_mw: Floats | None = None
+    ) -> list[Outcome]:
+        """:meth:`simulate` for each, perhaps with other capacities.
+
+        Those that only open lines run many times as quickly.
+        """
+
+    def lost_after(self, opened: Bools, capacity_mw: Floats | None = None) -> Floats:
+        """The ``lost_mw`` of :meth:`simulate_many`, for opening the lines that each row marks."""
+
+    def preview(self, lines: Ints | Sequence[int]) -> Preview:
+        """One power flow with these lines open, and the islands balanced."""
+
+    def misjudged_mw(self, error: float) -> Floats:
+        """Capacities with lognormal errors of this relative standard deviation, and no bias.
+
+        A trial has the same draws at every call and under every policy. A study that uses them
+        has no exact mean.
+        """
 
 
 DROP_STALE = "Drop a delayed order if none of the overloads that it answered is left when it lands."
@@ -184,6 +215,11 @@ class Policy(Options):
 
     def dropped(self, view: View) -> None:
         """Called when an order is dropped as stale, before the policy is asked again."""
+
+    @property
+    def longest_delay_s(self) -> float:
+        """Of any order that it gives."""
+        return self.delay_s
 
     @property
     def responds(self) -> bool:

@@ -66,9 +66,10 @@ class Cascade:
         self._rounds(by_outage(self.state, self.solver, outage))
         return self._finish(overloaded_before)
 
-    def resume(self, actions: Sequence[Action]) -> Outcome:
-        """Go on from mid-cascade, with these actions ordered now and no policy afterwards."""
-        self._rounds(self._order(actions) or self._ask_relays())
+    def resume(self, actions: Sequence[Action], responder: Responder | None = None) -> Outcome:
+        """Go on from mid-cascade with these actions ordered now, and then only ``responder``'s."""
+        self._responder = responder
+        self._rounds(self._order(actions) or self._ask_policy() or self._ask_relays())
         return self._finish(False)
 
     def _rounds(self, change: Change | None) -> None:
@@ -209,6 +210,7 @@ class Cascade:
         solver.inject(varied)
         if prevented_mw is not None:
             state.lost_mw[POLICY] = float(prevented_mw @ factors)
+            self.steps = [step._replace(lost_mw=0.0) for step in self.steps]
             self.steps[0] = self.steps[0]._replace(lost_mw=state.lost_mw[POLICY])
         state.demand_mw = solver.totals()[0] + state.lost_mw[POLICY]
         if not state.demand_mw > 0:

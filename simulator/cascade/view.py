@@ -1,68 +1,22 @@
 """The read-only view that a policy gets of a running cascade."""
 
 from collections.abc import Iterable, Sequence
+from copy import deepcopy
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints
-from simulator.cascade.bulk import sets_of_lines, shortcuts_for
-from simulator.cascade.events import POLICY, Outcome, checked
-from simulator.cascade.policy import Action, Open, Policy
+from simulator.cascade.events import Outcome
+from simulator.cascade.lookahead import Lookahead
+from simulator.cascade.policy import Action, Policy, Preview
 from simulator.cascade.rounds import Cascade
-from simulator.cascade.state import Rules
 from simulator.flow.links import link_injection
 from simulator.grid.model import Grid
 from simulator.grid.network import Network
 from simulator.model.capacity import loading
 from simulator.model.stream_kernels import generator
-from simulator.solvers.interface import Solver
-
-
-class Lookahead:
-    """Runs copies of a cascade to their end, on a solver and on random streams of its own."""
-
-    def __init__(self, solver: Solver, rules: Rules) -> None:
-        self._solver, self._rules = solver, replace(rules, stream="lookahead ")
-
-    @cached_property
-    def _twin(self) -> Solver:
-        return self._solver.twin()
-
-    def simulate(self, real: Cascade, actions: Sequence[Action]) -> Outcome:
-        self._twin.copy_from(real.solver)
-        state, now = real.state.copy(), real.clock.now
-        copy = type(real)(self._rules, self._twin, state, real.trial, (), now)
-        return copy.resume(actions)
-
-    def simulate_many(self, real: Cascade, candidates: list[Sequence[Action]]) -> list[Outcome]:
-        found: dict[int, Outcome] = {}
-        shortcuts, state = shortcuts_for(self._solver), real.state
-        if not self._rules.delay_s and shortcuts.apply(self._rules, state):
-            sets = {
-                i: lines for i, c in enumerate(candidates) if (lines := self._opened(c)) is not None
-            }
-            trials, onset = np.full(len(sets), real.trial), shortcuts.onset(state)
-            # Lines that are open already are left as they are, whoever holds them.
-            onset.held[:] = False
-            given = onset, sets_of_lines(list(sets.values())), trials
-            ended = shortcuts.endings(self._rules, state, *given, POLICY)
-            ended.column("duration_s")[:] = real.clock.now
-            found = {i: ended[place] for place, i in enumerate(sets) if ended.done[place]}
-        return [
-            found.get(i) or self.simulate(real, actions) for i, actions in enumerate(candidates)
-        ]
-
-    def _opened(self, actions: Sequence[Action]) -> list[int] | None:
-        """The lines, if the actions do nothing but open lines for good."""
-        lines: list[int] = []
-        for action in actions:
-            if not isinstance(action, Open) or action.reclose:
-                return None
-            lines += checked(action.lines, self._solver.model.network.n_lines, "line")
-        return lines
 
 
 class CascadeView:
@@ -75,6 +29,10 @@ class CascadeView:
         self._cascade, self._solver = cascade, cascade.solver
         self._policy, self._lookahead = policy, lookahead
         self._rng: np.random.Generator | None = None
+        self._normal: Floats | None = None
+        """The draws behind misjudged capacities."""
+        self._outer: CascadeView | None = None
+        """If this cascade is a lookahead's copy: the view of the one that it was made from."""
         self.memory: dict[str, Any] = {}
         self.notes: dict[str, None] = {}
 
@@ -86,7 +44,7 @@ class CascadeView:
 
     @property
     def has_drawn(self) -> bool:
-        return self._rng is not None
+        return self._rng is not None or self._normal is not None
 
     @property
     def grid(self) -> Grid:
@@ -111,6 +69,12 @@ class CascadeView:
     @property
     def output_mw(self) -> Floats:
         return self._solver.state().unit_mw[: len(self.generator_mw)]
+
+    @property
+    def headroom_mw(self) -> Floats:
+        state, units = self._solver.state(), self._solver.model.units
+        room = np.where(state.unit_on, np.maximum(units.max_mw - state.unit_mw, 0), 0.0)
+        return room[: len(self.generator_mw)]
 
     @property
     def absorbed_mw(self) -> Floats:
@@ -178,11 +142,66 @@ class CascadeView:
     @property
     def rng(self) -> np.random.Generator:
         if self._rng is None:
-            self._rng = generator(self._cascade.rules.seed, self._cascade.trial, "policy")
+            rules = self._cascade.rules
+            self._rng = generator(rules.seed, self._cascade.trial, f"{rules.stream}policy")
+            if self._outer is not None:
+                _ = self._outer.rng  # the real run now depends on a draw
         return self._rng
+
+    def misjudged_mw(self, error: float) -> Floats:
+        if self._outer is not None:
+            return self._outer.misjudged_mw(error)
+        if self._normal is None:
+            stream = generator(self._cascade.rules.seed, self._cascade.trial, "capacity error")
+            self._normal = stream.standard_normal(self.grid.n_lines)
+        variance = np.log1p(error**2)
+        return self.capacity_mw * np.exp(np.sqrt(variance) * self._normal - variance / 2)
 
     def simulate(self, actions: Sequence[Action] = ()) -> Outcome:
         return self._lookahead.simulate(self._cascade, actions)
 
-    def simulate_many(self, candidates: Iterable[Sequence[Action]]) -> list[Outcome]:
-        return self._lookahead.simulate_many(self._cascade, list(candidates))
+    def simulate_many(
+        self, candidates: Iterable[Sequence[Action]], capacity_mw: Floats | None = None
+    ) -> list[Outcome]:
+        if capacity_mw is not None:
+            capacity_mw = np.array(capacity_mw, float)
+            if capacity_mw.shape != (self.grid.n_lines,) or not (capacity_mw >= 0).all():
+                raise ValueError("simulate_many needs a capacity of 0 or more for each line")
+        return self._lookahead.simulate_many(self._cascade, list(candidates), capacity_mw)
+
+    def lost_after(self, opened: Bools, capacity_mw: Floats | None = None) -> Floats:
+        return self._lookahead.lost_after(self._cascade, opened, capacity_mw)
+
+    def preview(self, lines: Ints | Sequence[int]) -> Preview:
+        return self._lookahead.preview(self._cascade, lines)
+
+    # What follows serves a policy that is made of others.
+
+    def prevent(self, actions: Sequence[Action]) -> None:
+        """Take preventive actions now, ahead of those that ``prepare`` returns."""
+        self._cascade.prevent(actions)
+
+    def set_timing(self, delay_s: float, drop_stale: bool) -> None:
+        """For the orders and the lookaheads from now on."""
+        rules = self._cascade.rules
+        if (delay_s, drop_stale) != (rules.delay_s, rules.drop_stale):
+            self._cascade.rules = replace(rules, delay_s=delay_s, drop_stale=drop_stale)
+
+    def changes(self, actions: Sequence[Action]) -> bool:
+        return self._lookahead.changes(self._cascade, actions)
+
+    def simulate_with(
+        self,
+        actions: Sequence[Action],
+        policy: Policy,
+        memory: dict[str, Any],
+        capacity_mw: Floats | None,
+    ) -> Outcome:
+        """As :meth:`simulate`, but ``policy`` goes on responding in the copy."""
+
+        def view_of(copy: Cascade) -> CascadeView:
+            view = CascadeView(copy, policy, self._lookahead.inner)
+            view.memory, view._outer = deepcopy(memory), self
+            return view
+
+        return self._lookahead.simulate(self._cascade, actions, capacity_mw, view_of)

@@ -12,6 +12,8 @@ POLICIES: Family[Policy] = Family(
         "refine": "simulator.policies.refine:Refine",
         "ici": "simulator.policies.ici:ControlledIslanding",
         "shed": "simulator.policies.shed:Shed",
+        "switch": "simulator.policies.switch:Switch",
+        "sequence": "simulator.policies.sequence:Sequence",
         "redispatch": "simulator.policies.redispatch:LeastCostRedispatch",
     },
 )

@@ -14,11 +14,11 @@ from simulator.grid.names import find_bus
 from simulator.partition.cores import coherent_cores
 from simulator.partition.islanding import split_island
 from simulator.partition.region import Region
-from simulator.policies.corrective import ActsOnce
-from simulator.policies.lookahead import best_action, emphases
+from simulator.policies.lookahead import emphases
+from simulator.policies.moves import Cut, Cuts
 
 
-class ControlledIslanding(ActsOnce):
+class ControlledIslanding(Cuts):
     """Split the island with the worst overload, once in a cascade."""
 
     islands: int = Field(default=2, ge=2, description="How many islands to make.")
@@ -29,9 +29,6 @@ class ControlledIslanding(ActsOnce):
     groups: list[list[Any]] = Field(
         default=[],
         description="Coherent generators, by bus: each group stays whole, in its own island.",
-    )
-    lookahead: bool = Field(
-        default=False, description="Simulate candidates and doing nothing; take the best."
     )
     candidates: int = Field(default=16, ge=1, description="Splits that a lookahead tries.")
 
@@ -69,9 +66,7 @@ class ControlledIslanding(ActsOnce):
         early = view.round < self.after_rounds or view.lost_mw < self.after_lost_mw
         if early or view.memory.get("acted") or not len(view.overloaded):
             return ()
-        candidates = self._candidates(view)
-        actions = best_action(view, candidates) if self.lookahead else [next(candidates)]
-        view.memory["acted"] = bool(actions)
+        actions = self.choose(view, self._candidates(view))
         if actions and self.groups:
             self._note_merged(view, actions[0])
         return actions
@@ -87,7 +82,7 @@ class ControlledIslanding(ActsOnce):
                 one, other = sorted((str(self.groups[a]), str(self.groups[b])))
                 view.note(f"no cut was found that parts the groups {one} and {other}")
 
-    def _candidates(self, view: View) -> Iterator[Open]:
+    def _candidates(self, view: View) -> Iterator[Cut]:
         network, island, overloaded = view.network, view.island, view.overloaded
         worst = overloaded[np.argmax(view.loading[overloaded])]
         inside = island == island[network.tail[worst]]
@@ -97,4 +92,4 @@ class ControlledIslanding(ActsOnce):
         for emphasis in emphases(view, self.candidates):
             weight = np.abs(region.flow_mw) * emphasis[region.lines]
             label = split_island(region, weight, self.islands, core)
-            yield Open(region.lines[region.crossing(label)])
+            yield Cut(Open(region.lines[region.crossing(label)]), region, label, core >= 0, False)

@@ -1,12 +1,16 @@
 """Choosing among candidate actions by simulating each."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import islice
+from typing import Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
 from simulator.arrays import Floats
 from simulator.cascade.policy import Open, View
+from simulator.errors import InputError
+from simulator.policies.corrective import Corrective
 
 _GAIN = 1e-9
 """The least gain in yield for which to act."""
@@ -15,19 +19,47 @@ _BATCH = 8
 """Candidates cost more to make than to simulate, so few are made ahead of need."""
 
 
-def best_action(view: View, candidates: Iterable[Open]) -> Sequence[Open]:
+class LooksAhead(Corrective):
+    lookahead: bool = Field(
+        default=False, description="Simulate candidates and doing nothing; take the best."
+    )
+    lookahead_error: float = Field(
+        default=0.0,
+        ge=0,
+        le=1,
+        description="Relative standard deviation of the capacities that the lookahead assumes.",
+    )
+
+    @model_validator(mode="after")
+    def _error_needs_lookahead(self) -> Self:
+        if self.lookahead_error and not self.lookahead:
+            raise InputError("nothing looks ahead; add lookahead: true", ("lookahead_error",))
+        return self
+
+    def believed_mw(self, view: View) -> Floats | None:
+        """The capacities for the lookahead's copy; None for the true ones."""
+        return view.misjudged_mw(self.lookahead_error) if self.lookahead_error else None
+
+
+def least_gain_mw(view: View) -> float:
+    """A smaller saving is rounding."""
+    return _GAIN * (view.lost_mw + float(view.demand_mw.sum()))
+
+
+def best_action(view: View, candidates: Iterable[Open], capacity_mw: Floats | None) -> list[Open]:
     """The candidate that ends with the highest yield, or nothing if none beats doing nothing.
 
     Candidates are made only if doing nothing loses more demand.
     """
-    best: Sequence[Open] = ()
-    outcome = view.simulate()
+    best: list[Open] = []
+    outcome = view.simulate_many([()], capacity_mw)[0]
     floor_mw = view.lost_mw + _GAIN * outcome.lost_mw + 1e-9
     if outcome.lost_mw <= floor_mw:
         return best
     distinct = _distinct(candidates)
     while batch := list(islice(distinct, _BATCH)):
-        for action, found in zip(batch, view.simulate_many([a] for a in batch), strict=True):
+        outcomes = view.simulate_many(([action] for action in batch), capacity_mw)
+        for action, found in zip(batch, outcomes, strict=True):
             if found.yield_ > outcome.yield_ + _GAIN:
                 best, outcome = [action], found
             if outcome.lost_mw <= floor_mw:

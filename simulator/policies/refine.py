@@ -10,15 +10,15 @@ from pydantic import Field, model_validator
 from simulator.cascade.policy import Action, Open, View
 from simulator.errors import InputError, notice, under
 from simulator.partition.refinement import DcFlows, RefineOptions, opened_lines, refine
-from simulator.policies.corrective import ActsOnce
-from simulator.policies.lookahead import best_action, emphases
+from simulator.policies.lookahead import emphases
+from simulator.policies.moves import Cut, Cuts
 from simulator.policies.redispatch import least_cost_actions
 
 _BRIDGES_TRIED = 8
 """For each clustering, a lookahead simulates this many of the least congested choices."""
 
 
-class Refine(RefineOptions, ActsOnce):
+class Refine(RefineOptions, Cuts):
     """Cluster a bridge-block and open all but a tree of the lines between the clusters."""
 
     when: Literal["before", "overload"] = Field(
@@ -33,9 +33,6 @@ class Refine(RefineOptions, ActsOnce):
         description="After refining `before`, dispatch at least cost within the capacities.",
     )
     reclose: bool = Field(default=False, description="Close a switched line when its bridge fails.")
-    lookahead: bool = Field(
-        default=False, description="Simulate candidates and doing nothing; take the best."
-    )
     candidates: int = Field(default=4, ge=1, description="Clusterings that a lookahead tries.")
 
     @model_validator(mode="wrap")
@@ -48,7 +45,9 @@ class Refine(RefineOptions, ActsOnce):
         if policy.when == "overload" and policy.redispatch:
             raise InputError("a new dispatch needs when: before; remove one", ("redispatch",))
         if policy.when == "overload" and "clusters" not in policy.model_fields_set:
-            return policy.model_copy(update={"clusters": 2})
+            policy = policy.model_copy(update={"clusters": 2})
+        if policy.moves and policy.method == "one_shot" and policy.clusters > 2:
+            raise InputError("buses move between two clusters; use method: recursive", ("moves",))
         return policy
 
     @property
@@ -74,15 +73,9 @@ class Refine(RefineOptions, ActsOnce):
     def respond(self, view: View) -> Sequence[Action]:
         if view.memory.get("acted") or not len(view.overloaded):
             return ()
-        candidates = self._candidates(view)
-        if self.lookahead:
-            actions = best_action(view, candidates)
-        else:
-            actions = [] if (first := next(candidates, None)) is None else [first]
-        view.memory["acted"] = bool(actions)
-        return actions
+        return self.choose(view, self._candidates(view))
 
-    def _candidates(self, view: View) -> Iterator[Open]:
+    def _candidates(self, view: View) -> Iterator[Cut]:
         """The plain refinement first; then other bridges for its last step, and other clusters."""
         start = DcFlows(view.network, view.flow_mw, view.capacity_mw, _BRIDGES_TRIED)
         for emphasis in emphases(view, self.candidates):
@@ -90,5 +83,6 @@ class Refine(RefineOptions, ActsOnce):
             if not splits and self.max_congestion is None:
                 return
             for choice in splits[-1].selection.choices if splits else ():
-                lines = np.union1d(opened_lines(splits[:-1]), splits[-1].region.lines[choice])
-                yield Open(lines, self.reclose)
+                region, label = splits[-1].region, splits[-1].label
+                lines = np.union1d(opened_lines(splits[:-1]), region.lines[choice])
+                yield Cut(Open(lines, self.reclose), region, label, label < 0, True)

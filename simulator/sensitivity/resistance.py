@@ -28,11 +28,7 @@ class Resistance:
         self.network = network
         self._pattern = pattern = analyse(network)
         weight = network.susceptance_mw[pattern.line]
-        parts = pattern, Factor.unfactored(pattern, weight), FactorScratch.all_dirty(pattern)
-        factor: Any = _Packed(
-            **{name: array for part in parts for name, array in vars(part).items()}
-        )
-        self._across, self._to_anchor = _invert_selected(factor)
+        factor, self._across, self._to_anchor = selected_inverse(pattern, weight)
         for block in np.flatnonzero(factor.pivoting).tolist():
             self._redo_with_pivoting(pattern, block)
 
@@ -99,6 +95,13 @@ class Resistance:
         live = self.network.live
         sizes = np.bincount(self._island[live])[self._island[live]]
         return float(sizes @ self._to_root[live] - self._angles(live.astype(float)).sum())
+
+
+def selected_inverse(pattern: Pattern, weight: Floats) -> tuple[Factor, Floats, Floats]:
+    """The factor for these weights by slot, and the resistances of :func:`_invert_selected`."""
+    factor = Factor.unfactored(pattern, weight)
+    packed: Any = _Packed(**vars(pattern), **vars(factor), **vars(FactorScratch.all_dirty(pattern)))
+    return factor, *_invert_selected(packed)
 
 
 @kernel

@@ -70,6 +70,8 @@ class Onset(NamedTuple):
     """The lines that have just failed."""
     served_mw: float
     islands: int
+    limits_mw: tuple[Floats, Floats] | None = None
+    """Each line's capacity and trip level, in place of the model's."""
 
 
 class Endings(NamedTuple):

@@ -73,9 +73,9 @@ class Solver(ABC):
         """Another solver like this one, in its starting state."""
         return type(self)(self.model, self.start)
 
-    def restarted(self, network: Network) -> "Solver":
-        """Another that starts from the present state, and knows only this network's lines."""
-        return type(self)(replace(self.model, network=network), self.state())
+    def restarted(self, model: Model) -> "Solver":
+        """Another that starts from the present state, with fewer lines or other capacities."""
+        return type(self)(model, self.state())
 
     @abstractmethod
     def reset(self) -> None:

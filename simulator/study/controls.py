@@ -36,7 +36,7 @@ def warn_of_traps(scenario: Scenario, system: System, plan: Plan) -> None:
     settings = scenario.cascade
     warn_of_lower_capacity(system.grid, scenario.grid.dispatch, scenario.grid.capacity)
     for name, policy in zip(scenario.policy_names, scenario.policies, strict=True):
-        settings.warn_of_delay(name, policy.delay_s)
+        settings.warn_of_delay(name, policy.longest_delay_s)
     for outage in plan if isinstance(plan, list) else ():
         if settings.warn_of_late(outage):
             break

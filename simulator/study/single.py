@@ -73,7 +73,7 @@ def simulate(
     with under("policy"):
         plugin = POLICIES.build(policy)
         engine = Engine(solver, settings, plugin).seeded(int(seed))
-    settings.warn_of_delay(plugin.name or POLICIES.kind_of(plugin), plugin.delay_s)
+    settings.warn_of_delay(plugin.name or POLICIES.kind_of(plugin), plugin.longest_delay_s)
     settings.warn_of_late(first)
     outcome = engine.run(first)
     events = tuple(list_events(engine.steps, *engine.history()))

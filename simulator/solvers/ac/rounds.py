@@ -12,7 +12,6 @@ from simulator.flow.ac.point import AcPoint
 from simulator.flow.ac.settle import AcSolver
 from simulator.flow.ac.state import AcState
 from simulator.flow.links import link_injection
-from simulator.grid.network import Network
 from simulator.grid.topology import islands_of
 from simulator.model.capacity import loading
 from simulator.solvers.balance import balance
@@ -70,8 +69,8 @@ class PlainAcSolver(Solver):
     def twin(self) -> Solver:
         return type(self)(self.model, self.start, self._solved)
 
-    def restarted(self, network: Network) -> Solver:
-        return type(self)(replace(self.model, network=network), self.state(), self._ac.copy())
+    def restarted(self, model: Model) -> Solver:
+        return type(self)(model, self.state(), self._ac.copy())
 
     def _snapshot(self) -> dict[str, Any]:
         """All but the AC state."""

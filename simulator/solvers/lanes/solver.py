@@ -76,6 +76,7 @@ class LaneSolver(BulkSolver):
             unit_list=np.zeros(len(stock) + 1, np.int64),
         )
         self._lower: float | None = None
+        self._has_own_limits = True
         self._laid_out: tuple[Onset, Origin] | None = None
 
     def _by_slot(self, by_line: Array) -> Array:
@@ -89,6 +90,12 @@ class LaneSolver(BulkSolver):
             return out
         if self._laid_out is None or self._laid_out[0] is not onset:
             self._laid_out = onset, self._origin(onset)
+        if onset.limits_mw is not None or not self._has_own_limits:
+            model = self._model
+            capacity, level = onset.limits_mw or (model.system.capacity_mw, model.level_mw)
+            self._fixed.capacity[:] = np.maximum(self._by_slot(capacity), NEGLIGIBLE_MW)
+            self._fixed.level[:] = self._by_slot(level)
+            self._has_own_limits, self._lower = onset.limits_mw is None, None
         if protection.lower != self._lower:
             self._set_limits(protection.lower)
         position, buses = sets.position.copy(), sets.element == BUS
