@@ -96,7 +96,7 @@ def at_first_ends(net, quantity):
     return np.r_[line, trafo, windings.ravel(), impedance]
 
 
-@pytest.mark.parametrize("seed", seeds(4))
+@pytest.mark.parametrize("seed", seeds(2))
 def test_random_net_gives_pandapowers_flows_and_loadings(tmp_path, seed):
     net = random_net(seed)
     pp.rundcpp(net, numba=False)

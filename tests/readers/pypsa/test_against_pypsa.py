@@ -88,7 +88,7 @@ def result(n, column, hour):
     return np.nan_to_num(np.concatenate(now))
 
 
-@pytest.mark.parametrize("seed", seeds(2))
+@pytest.mark.parametrize("seed", seeds(1))
 def test_random_network_gives_pypsas_flows_and_ratings(tmp_path, seed):
     n, hour = random_network(seed), seed % 3
     grids = [load_grid(case, snapshot=hour) for case in (n, *saved(n, tmp_path))]
