@@ -1,40 +1,86 @@
 """gridcascade: cascading line failures in power grids.
 
-The names here are the public Python surface. Each is imported on first use, so that
+The names here are the public Python surface, which ``import gridcascade`` gives too. Editors and
+type checkers see the imports below. At run time each name is imported on first use, so that
 ``gridcascade --help`` starts without numba.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.2.0"
+
+__all__ = [
+    "Action",
+    "CascadeResult",
+    "Event",
+    "Factors",
+    "Grid",
+    "InputError",
+    "Open",
+    "Outage",
+    "Outages",
+    "Outcome",
+    "Partition",
+    "PartitionStep",
+    "Policy",
+    "ReactanceChange",
+    "Redispatch",
+    "Results",
+    "SetOutputs",
+    "SheddingEvent",
+    "StudyStopped",
+    "Target",
+    "View",
+    "figures",
+    "load_grid",
+    "open_results",
+    "partition_grid",
+    "run_study",
+    "simulate",
+    "write_report",
+]
 
 _HOMES = {
-    "InputError": "errors",
-    "StudyStopped": "errors",
-    "load_grid": "readers.load",
-    "simulate": "study.single",
-    "run_study": "study.run",
-    "open_results": "results.reader",
-    "partition_grid": "partition.whole",
-    "Factors": "sensitivity.factors",
-    "write_report": "report.page",
-    "Policy": "cascade.policy",
-    "Open": "cascade.policy",
-    "Redispatch": "cascade.policy",
-    "SetOutputs": "cascade.policy",
-    "Outage": "cascade.events",
-    "Outages": "outages.base",
+    "errors": ("InputError", "StudyStopped"),
+    "grid.model": ("Grid",),
+    "readers.load": ("load_grid",),
+    "study.single": ("simulate",),
+    "study.cascade_result": ("CascadeResult",),
+    "study.run": ("run_study",),
+    "results.reader": ("Results", "open_results"),
+    "partition.whole": ("Partition", "PartitionStep", "partition_grid"),
+    "sensitivity.factors": ("Factors", "ReactanceChange"),
+    "report.page": ("write_report",),
+    "cascade.policy": ("Action", "Open", "Policy", "Redispatch", "SetOutputs", "View"),
+    "cascade.events": ("Event", "Outage", "Outcome", "SheddingEvent"),
+    "outages.base": ("Outages", "Target"),
 }
 
-__all__ = [*_HOMES, "figures"]
+if TYPE_CHECKING:
+    from simulator.cascade.events import Event, Outage, Outcome, SheddingEvent
+    from simulator.cascade.policy import Action, Open, Policy, Redispatch, SetOutputs, View
+    from simulator.errors import InputError, StudyStopped
+    from simulator.grid.model import Grid
+    from simulator.outages.base import Outages, Target
+    from simulator.partition.whole import Partition, PartitionStep, partition_grid
+    from simulator.readers.load import load_grid
+    from simulator.report import figures
+    from simulator.report.page import write_report
+    from simulator.results.reader import Results, open_results
+    from simulator.sensitivity.factors import Factors, ReactanceChange
+    from simulator.study.cascade_result import CascadeResult
+    from simulator.study.run import run_study
+    from simulator.study.single import simulate
+else:
 
-
-def __getattr__(name: str) -> Any:
-    if name == "figures":
-        return import_module("simulator.report.figures")
-    if name not in _HOMES:
+    def __getattr__(name: str) -> Any:
+        if name == "figures":
+            return import_module("simulator.report.figures")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"simulator.{home}"), name)
         raise AttributeError(f"module 'simulator' has no attribute {name!r}")
-    return getattr(import_module(f"simulator.{_HOMES[name]}"), name)
 
-
-def __dir__() -> list[str]:
-    return sorted(__all__)
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

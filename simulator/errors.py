@@ -6,11 +6,16 @@ import math
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 Key = tuple[str | int, ...]
 
 log = logging.getLogger("gridcascade")
+
+on_command_line = ContextVar("on_command_line", default=False)
+
+_FLAGS = {"output": "-o", "overrides": "--set"}
 
 
 class InputError(ValueError):
@@ -65,6 +70,14 @@ def under(*key: str | int) -> Iterator[None]:
 def dotted(key: Key) -> str:
     """``("outages", "sets", 2)`` as ``outages.sets[2]``."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
+
+
+def argument(name: str, value: object = None) -> str:
+    """An argument as its user writes it: ``force=True`` in Python, ``--force`` in a shell."""
+    if not on_command_line.get():
+        return name if value is None else f"{name}={value!r}"
+    flag = _FLAGS.get(name, f"--{name}")
+    return flag if value is None or value is True else f"{flag} {value}"
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

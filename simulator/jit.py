@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
 import numba
+from numba.core import event
 
-from simulator.errors import notice
+from simulator.display import in_notebook
+from simulator.errors import notice, on_command_line
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -107,3 +109,25 @@ def _tell_uncached() -> None:
         "no folder is writable for compiled kernels, so every run compiles them anew; "
         "set NUMBA_CACHE_DIR to a folder that you can write to"
     )
+
+
+class _CompileWatch(event.Listener):
+    """Tells whoever is waiting, once, that a kernel was not in the cache."""
+
+    has_told = False
+
+    def on_start(self, started: Any) -> None:
+        if self.has_told or not started.data["dispatcher"].py_func.__module__.startswith(
+            "simulator."
+        ):
+            return
+        self.has_told = True
+        is_own_process = on_command_line.get() and sys.stderr is sys.__stderr__
+        if is_own_process or in_notebook() or sys.stderr.isatty():
+            print("compiling kernels, which takes up to a minute and happens once", file=sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        return None
+
+
+event.register("numba:compile", _CompileWatch())

@@ -1,5 +1,6 @@
 """Options with clear errors, and families of plug-ins that are named in a scenario."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -69,19 +70,42 @@ def fold(word: object) -> str:
     return str(word).strip().lower()
 
 
+_EXPECTED = {
+    "greater_than": "a number above {gt:g}",
+    "greater_than_equal": "a number of {ge:g} or more",
+    "less_than": "a number below {lt:g}",
+    "less_than_equal": "a number of at most {le:g}",
+    "finite_number": "a finite number",
+    "int": "a whole number",
+    "float": "a number",
+    "bool": "true or false",
+    "string_too_short": "some text",
+    "string": "text",
+    "too_short": "a list of {min_length} or more",
+    "too_long": "a list of at most {max_length}",
+    "literal_error": "{expected}",
+    **dict.fromkeys(("list", "tuple", "set", "frozen_set"), "a list"),
+    **dict.fromkeys(("dict", "model"), "keys with values"),
+}
+"""By pydantic's type of error, or by its first word."""
+
+_NO_KEY = re.compile(r"int|float|str|bool|.*\[.*\]")
+"""What pydantic puts among the keys to name a member of a union."""
+
+
 def _explain(error: ValidationError) -> InputError:
     first = error.errors(include_url=False)[0]
-    key: Key = first["loc"]
-    cause = first.get("ctx", {}).get("error")
-    if isinstance(cause, InputError):
+    key: Key = tuple(part for part in first["loc"] if not _NO_KEY.fullmatch(str(part)))
+    kind, context = first["type"], first.get("ctx", {})
+    if isinstance(cause := context.get("error"), InputError):
         return InputError(cause.message, (*key, *cause.key))
-    if first["type"] == "missing":
+    if kind == "missing":
         return InputError("this key is required; add it", key)
     shown = "nothing" if first["input"] is None else repr(first["input"])[:80]
-    if first["type"] in ("model_type", "dict_type"):
-        return InputError(f"expected keys with values, got {shown}", key)
-    message = first["msg"].replace("Input should be", "expected").removeprefix("Value error, ")
-    return InputError(f"{message.replace('valid tuple', 'list')}, got {shown}", key)
+    if isinstance(cause, Exception):
+        return InputError(f"{cause}, got {shown}", key)
+    expected = _EXPECTED.get(kind) or _EXPECTED.get(kind.partition("_")[0], "another kind of value")
+    return InputError(f"expected {expected.format(**context)}, got {shown}", key)
 
 
 _P = TypeVar("_P", bound=Options)

@@ -19,6 +19,9 @@ def total():
     return base() + STEP
 """
 SCRIPT = """\
+import os
+from simulator.errors import on_command_line
+on_command_line.set("AS_COMMAND" in os.environ)
 from simulator.toy.b import total
 print(total(), sum(total.stats.cache_hits.values()))
 """
@@ -27,7 +30,7 @@ print(total(), sum(total.stats.cache_hits.values()))
 def make_package(folder):
     package = folder / "simulator"
     (package / "toy").mkdir(parents=True)
-    for name in ("jit.py", "errors.py"):
+    for name in ("jit.py", "errors.py", "display.py"):
         shutil.copy(Path(simulator.__file__).with_name(name), package)
     files = {"a_kernels": CALLEE.format(1), "b": CALLER, "constants": "STEP = 10", "__init__": ""}
     for name, text in (files | {"../__init__": ""}).items():
@@ -49,9 +52,10 @@ def run(folder, **variables):
 
 def test_a_copy_keeps_the_cache_warm_and_a_changed_callee_or_constant_does_not(tmp_path):
     make_package(tmp_path / "built")
-    assert run(tmp_path / "built")[0] == ["11", "0"]
+    printed, said = run(tmp_path / "built", AS_COMMAND="1")
+    assert (printed, said.count("compiling kernels")) == (["11", "0"], 1)
     copy = shutil.copytree(tmp_path / "built", tmp_path / "copy", copy_function=shutil.copyfile)
-    assert run(copy)[0] == ["11", "1"]
+    assert run(copy, AS_COMMAND="1") == (["11", "1"], "")
     (copy / "simulator/toy/a_kernels.py").write_text(CALLEE.format(2))
     assert run(copy)[0] == ["12", "0"]
     (copy / "simulator/toy/constants.py").write_text("STEP = 20")

@@ -1,5 +1,6 @@
 """``gridcascade init``."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -7,46 +8,34 @@ import typer
 
 from simulator.cli.options import ForceOption
 from simulator.cli.output import say
+from simulator.cli.templates import RATED, SECURE, Template, scenario_text
+from simulator.errors import InputError
 from simulator.files.kinds import GRID_TABLE, SCENARIO
 from simulator.files.output import require_writable, writing_text
 
-_SCENARIO = """\
-# Run this with: gridcascade run {name}
-seed: 1
-grid:
-{grid}
-outages: {outages}
-policies:
-  - none
-  - shed                # or ici, or {{kind: refine, when: overload}}
-# sweep:
-#   outages.k: [1, 2, 3]
-"""
-
-_CASE = """\
-  case: case118         # a name from 'gridcascade cases', or a path relative to this file
-  dispatch: balanced    # or opf, for the least cost
-  capacity: {kind: safety_factor, alpha: 1.5}   # or rating, for the file's own"""
-
-_TABLES = """\
-  case: grid            # the folder with buses.csv and lines.csv
-  dispatch: balanced
-  capacity: rating"""
-
 
 def command(
-    path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.yaml"),
+    path: Annotated[
+        Path | None,
+        typer.Argument(help="The file to write; default: scenario.yaml, or the template's name."),
+    ] = None,
+    template: Annotated[Template, typer.Option(help="The kind of study.")] = Template.first,
+    case: Annotated[
+        str | None, typer.Option(help="Your grid: a path, or a known name. Default: case118.")
+    ] = None,
     tables: Annotated[
         bool, typer.Option("--tables", help="Also write a small grid as two tables, to edit.")
     ] = False,
     force: ForceOption = False,
 ) -> None:
     """Write a scenario to start from."""
-    path = path / "scenario.yaml" if path.is_dir() else path
-    outages = "{kind: all, k: 1}" if tables else "{kind: random, k: 2, trials: 500}"
-    files = {
-        path: _SCENARIO.format(name=path.name, grid=_TABLES if tables else _CASE, outages=outages)
-    }
+    if tables and case is not None:
+        raise InputError("--tables writes a grid and --case names one; give one of them")
+    name = "scenario.yaml" if template == Template.first else f"{template}.yaml"
+    path = Path(name) if path is None else path / name if path.is_dir() else path
+    keeps_scenario = tables and path.is_file() and not force
+    grid = ("grid", "balanced", RATED) if tables else _fitting(case, path.parent)
+    files = {} if keeps_scenario else {path: scenario_text(template, path.name, *grid)}
     if tables:
         from simulator.readers.tables.template import TEMPLATE
 
@@ -58,4 +47,30 @@ def command(
         with writing_text(file, kinds[file], makes_folder=True) as opened:
             opened.write(text)
         say(f"wrote {file}")
-    say(f"next: gridcascade run {path}")
+    if keeps_scenario:
+        say(f"kept {path}; to study these tables with it, set its case to: grid")
+    else:
+        say(f"next: gridcascade run {path}")
+
+
+def _fitting(case: str | None, folder: Path) -> tuple[str | None, str, str | None]:
+    """The case as the scenario must name it, with a dispatch and capacities that work for it."""
+    if case is None:
+        return None, "balanced", None
+    import numpy as np
+
+    from simulator.flow.dispatch import operating_point
+    from simulator.readers.cases import known_name
+    from simulator.readers.load import load_grid
+
+    grid, dispatch = load_grid(case), "balanced"
+    try:
+        point = operating_point(grid, dispatch)
+    except InputError:
+        point = operating_point(grid, dispatch := "file")
+    rating = grid.lines.rating_mw[:, 0]
+    is_rated = np.isfinite(rating).any() and (np.abs(point.flow_mw) <= rating).all()
+    if not known_name(case):
+        case = Path(os.path.relpath(os.path.expanduser(case), folder)).as_posix()
+        case = f"./{case}" if known_name(case) else case
+    return case, dispatch, RATED if is_rated else SECURE

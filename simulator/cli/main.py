@@ -8,11 +8,13 @@ import os
 import signal
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
-from simulator.cli.output import tell
-from simulator.errors import InputError, StudyStopped, log
+from simulator import __version__
+from simulator.cli.output import say, tell
+from simulator.errors import InputError, StudyStopped, log, on_command_line
 
 COMMANDS = (
     "init",
@@ -44,7 +46,18 @@ class _Notices(logging.Handler):
             tell(f"notice: {message}")
 
 
-def _top() -> None:
+def _print_version(asked: bool) -> None:
+    if asked:
+        say(f"gridcascade {__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Simulate cascading line failures in power grids. Start with 'gridcascade init'."""
 
 
@@ -54,6 +67,7 @@ def _application(arguments: list[str]) -> typer.Typer:
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_top)
     asked = [name for name in arguments[:1] if name in COMMANDS]
@@ -79,6 +93,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     notices = _Notices()
     log.addHandler(notices)
+    before = on_command_line.set(True)
     try:
         _application(arguments)(arguments, prog_name="gridcascade")
     except InputError as error:
@@ -95,4 +110,5 @@ def main(arguments: list[str] | None = None) -> None:
         tell(f"error: {place}{error.strerror or error}; check the path and its permissions")
         sys.exit(2)
     finally:
+        on_command_line.reset(before)
         log.removeHandler(notices)

@@ -1,9 +1,6 @@
 """``gridcascade run``."""
 
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -11,8 +8,6 @@ import typer
 
 from simulator.cli.options import ForceOption, ScenarioArgument, SetOption, overrides
 from simulator.cli.output import tell
-
-_LOG_EVERY_S = 30
 
 
 def command(
@@ -37,42 +32,16 @@ def command(
     from simulator.study.run import run_study
 
     started = time.perf_counter()
-    with _progress() as progress:
-        results = run_study(
-            scenario,
-            output,
-            workers=workers,
-            scheduler=scheduler,
-            resume=resume,
-            force=force,
-            overrides=overrides(settings),
-            progress=progress,
-        )
+    results = run_study(
+        scenario,
+        output,
+        workers=workers,
+        scheduler=scheduler,
+        resume=resume,
+        force=force,
+        overrides=overrides(settings),
+        progress=True,
+    )
     tell(f"wrote {results.path} in {time.perf_counter() - started:.1f} s")
     if print_overview(Store(results.path)):
         raise typer.Exit(1)
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[int, int], None]]:
-    """A bar on a terminal; in a log, a line now and then."""
-    if not sys.stderr.isatty():
-        last = time.monotonic()
-
-        def log(done: int, total: int) -> None:
-            nonlocal last
-            if time.monotonic() > last + _LOG_EVERY_S:
-                last = time.monotonic()
-                tell(f"{done:,} of {total:,} cascades")
-
-        yield log
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("preparing (the first run also compiles)", total=None)
-        yield lambda done, total: bar.update(
-            task, description="cascades", completed=done, total=total
-        )

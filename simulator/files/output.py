@@ -16,7 +16,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, TextIO
 
-from simulator.errors import InputError
+from simulator.errors import InputError, argument
 
 _COMPRESSORS = {".gz": "gzip", ".bz2": "bz2", ".xz": "lzma"}
 _FORMAT_SUFFIXES = {
@@ -69,7 +69,9 @@ def require_writable(
                 "give another name, or delete it first"
             )
         if not overwrite:
-            raise InputError(f"{path} exists; give another name, or overwrite it with --force")
+            raise InputError(
+                f"{path} exists; give another name, or overwrite it with {argument('force', True)}"
+            )
         if not os.access(path, os.W_OK):
             raise InputError(f"{path} is read-only; give another name, or delete it first")
     elif (target := link_target(path)).is_symlink():

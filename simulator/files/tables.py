@@ -144,7 +144,7 @@ class Table:
 
 def read_table(path: str | Path, layout: Layout, encoding: str | None = None) -> Table:
     """Find the header below any title rows, and read the records under it."""
-    path = Path(path)
+    path = Path(path).expanduser()
     data = read_bytes(path)
     readings: list[tuple[str, str, Iterator[Row]]]
     if is_workbook(data):

@@ -6,11 +6,18 @@ Columns named ``bus``, ``from_bus`` and ``to_bus`` hold 0-based positions in the
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from simulator import display
 from simulator.arrays import Array, Bools, Floats, Frozen, Ints
 from simulator.grid.network import Network, join_buses
+from simulator.grid.tables import TABLES, grid_table
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +73,8 @@ class Links(Frozen):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Grid:
+    """A grid as its file describes it. ``load_grid`` makes one, and nothing changes it."""
+
     name: str
     base_mva: float
     buses: Buses
@@ -94,6 +103,28 @@ class Grid:
 
     def __repr__(self) -> str:
         return f"<Grid {self.name!r}: {self.n_buses:,} buses, {self.n_lines:,} lines>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "buses": f"{self.n_buses:,}",
+            "lines": f"{self.n_lines:,}",
+            "generators": f"{len(self.generators.bus):,}",
+            "load, MW": f"{self.buses.load_mw[self.buses.in_service].sum():,.1f}",
+            "rated lines": f"{np.isfinite(self.lines.rating_mw[:, 0]).sum():,}",
+            "AC data": "yes" if self.ac is not None and not self.ac_lacks else "no",
+        }
+        return display.html(f"Grid {self.name}", [facts], self.notices)
+
+    def frame(self, table: str = "lines", columns: display.Names = None) -> "pandas.DataFrame":
+        """``buses``, ``lines``, ``generators`` or ``links`` as a DataFrame."""
+        display.require_table(table, TABLES)
+        return display.data_frame(grid_table(self, table), columns, table)
+
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw it, with the buses' names if there are at most 60."""
+        from simulator.report.drawings import draw_grid
+
+        return draw_grid(self, ax)
 
     @cached_property
     def energized(self) -> Bools:

@@ -82,6 +82,10 @@ class Target:
     shared: dict[Any, Any] = field(default_factory=dict)
     """Shared by all the sweep points on this grid."""
 
+    def path(self, file: str) -> Path:
+        """A path as the scenario gives it."""
+        return self.folder / Path(file).expanduser()
+
     def pool(self, element: Element = "lines", k: int = 1) -> Ints:
         """The elements that can fail, of which there must be at least ``k``."""
         grid = self.system.grid

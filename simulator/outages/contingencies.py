@@ -25,9 +25,7 @@ class Contingencies(Outages):
         spellings: dict[str, str] = {}
         trials: dict[str | int, list[dict[str, object]]] = {}
         with under("file"):
-            for index, row in enumerate(
-                read_contingencies(target.folder / self.file, self.encoding)
-            ):
+            for index, row in enumerate(read_contingencies(target.path(self.file), self.encoding)):
                 group = {
                     key: getattr(row, key) for key in ("lines", "buses", "generators", "time_s")
                 }

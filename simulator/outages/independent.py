@@ -82,7 +82,7 @@ class Independent(Outages):
 
     def _read(self, target: Target, file: str, chance: Floats) -> None:
         seen: dict[int, str] = {}
-        for place, name, value in read_probabilities(target.folder / file, self.encoding):
+        for place, name, value in read_probabilities(target.path(file), self.encoding):
             try:
                 line = find_line(target.system.grid, name)
             except InputError as error:

@@ -1,12 +1,13 @@
 """``partition_grid``: refine a whole grid, and report it in the numbers that people see."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simulator import display
 from simulator.cascade.sizing import sized_system
-from simulator.errors import InputError, suggest, under
+from simulator.errors import InputError, plural, suggest, under
 from simulator.flow.dispatch_rules import DISPATCHES
 from simulator.grid.model import Grid
 from simulator.grid.topology import bridge_block_sizes
@@ -22,9 +23,14 @@ from simulator.partition.refinement import (
 )
 from simulator.readers.load import load_grid
 
+if TYPE_CHECKING:
+    import pandas
+
 
 @dataclass(frozen=True)
 class PartitionStep:
+    """One block that was split."""
+
     clusters: list[list[int | str]]
     """The buses of each cluster of the block that was split."""
     modularity: float
@@ -44,6 +50,8 @@ class PartitionStep:
 
 @dataclass(frozen=True)
 class Partition:
+    """The lines to open, and what that does to the grid."""
+
     lines: list[int]
     """The numbers of the lines to open."""
     congestion_before: float
@@ -56,6 +64,18 @@ class Partition:
     steps: list[PartitionStep]
     stopped: str
     """Why there are fewer steps than asked for; empty otherwise."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Partition: open {plural(len(self.lines), 'line')}, congestion "
+            f"{self.congestion_before:.3f} to {self.congestion_after:.3f}>"
+        )
+
+    def frame(self, columns: display.Names = None) -> "pandas.DataFrame":
+        """The steps as a DataFrame."""
+        return display.data_frame(
+            display.by_column([vars(s) for s in self.steps]), columns, "steps"
+        )
 
 
 def partition_grid(

@@ -179,7 +179,7 @@ def _path(path: PathLike, folder: PathLike | None) -> Path:
     """The path as written or, if only that exists, without stray spaces and backslashes."""
     text = os.fspath(path)
     written, tidied = (
-        Path(folder or "", os.path.expanduser(form))
+        Path(os.path.expanduser(folder or ""), os.path.expanduser(form))
         for form in (text, text.strip().replace("\\", "/"))
     )
     return tidied if os.path.exists(tidied) and not os.path.exists(written) else written

@@ -24,12 +24,12 @@ _MAX_INFLUENCES = 20_000
 _HEAT = LinearSegmentedColormap.from_list("heat", ["#f6c177", "#d9480f", "#5c0a14"])
 
 
-def _segments(grid: Grid) -> Floats:
+def line_segments(grid: Grid) -> Floats:
     xy = bus_positions(grid)
     return np.stack([xy[grid.lines.from_bus], xy[grid.lines.to_bus]], axis=1)
 
 
-def _stroke(
+def stroke(
     ax: Axes, grid: Grid, segments: Floats, width: Any = 1.0, **style: Any
 ) -> LineCollection:
     thinning = float(np.clip(18 / np.sqrt(grid.n_buses), 0.3, 1.2))
@@ -46,7 +46,7 @@ def _stroke(
     return strokes
 
 
-def _key(ax: Axes, entries: list[tuple[str, dict[str, Any]]]) -> None:
+def key_below(ax: Axes, entries: list[tuple[str, dict[str, Any]]]) -> None:
     handles = [Line2D([], [], **style) for _, style in entries]
     labels = [label for label, _ in entries]
     ax.legend(handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, frameon=False)
@@ -55,30 +55,30 @@ def _key(ax: Axes, entries: list[tuple[str, dict[str, Any]]]) -> None:
 def bridge_blocks(ax: Axes, grid: Grid, opened: Sequence[int | str] = ()) -> None:
     """The bridge-blocks in colours, after the lines ``opened`` are switched off."""
     switched = np.array([find_line(grid, name) for name in opened], dtype=int)
-    network, segments = grid.network.without(switched), _segments(grid)
+    network, segments = grid.network.without(switched), line_segments(grid)
     _, block = topology.bridge_blocks(network)
     sizes = np.bincount(block[block >= 0])
     ranked = [b for b in np.argsort(-sizes, kind="stable") if sizes[b] > 1]
     bridges = topology.find_blocks(network).bridges
     shown = ranked[: len(TOL_MUTED) - 1]
     key: list[tuple[str, dict[str, Any]]] = []
-    _stroke(ax, grid, segments[bridges], color=MUTED, width=0.7)
+    stroke(ax, grid, segments[bridges], color=MUTED, width=0.7)
     groups = [([b], f"{sizes[b]:,} buses") for b in shown]
     if rest := ranked[len(shown) :]:
         groups.append((rest, f"{len(rest)} smaller"))
     for (members, label), color in zip(groups, TOL_MUTED, strict=False):
         inside = network.closed & ~bridges & np.isin(block[network.tail], members)
-        _stroke(ax, grid, segments[inside], color=color, width=1.6)
+        stroke(ax, grid, segments[inside], color=color, width=1.6)
         key.append((label, {"color": color, "linewidth": 2}))
     key.append((f"{bridges.sum():,} bridges", {"color": MUTED, "linewidth": 0.8}))
     if len(switched):
-        _stroke(ax, grid, segments[switched], color=ALARM, width=1.3, linestyle=(0, (2, 2)))
+        stroke(ax, grid, segments[switched], color=ALARM, width=1.3, linestyle=(0, (2, 2)))
         key.append((f"{len(switched):,} switched off", {"color": ALARM, "linestyle": (0, (2, 2))}))
     if grid.n_buses <= 500:
         x, y = bus_positions(grid).T
         ax.scatter(x, y, s=5, color=INK, zorder=3, linewidths=0)
     ax.set_title(f"Bridge-blocks of {plain(grid.name)}")
-    _key(ax, key)
+    key_below(ax, key)
 
 
 def before_and_after(axes: Sequence[Axes], grid: Grid, opened: Sequence[int | str]) -> None:
@@ -90,7 +90,7 @@ def before_and_after(axes: Sequence[Axes], grid: Grid, opened: Sequence[int | st
 
 def influence(ax: Axes, grid: Grid, graph: Any) -> None:
     """An influence graph, as strokes between the middles of the grid's lines."""
-    segments = _segments(grid)
+    segments = line_segments(grid)
     strength: dict[tuple[int, int], float] = {}
     for source, target, data in graph.edges(data=True):
         pair = min(source, target) - 1, max(source, target) - 1
@@ -99,7 +99,7 @@ def influence(ax: Axes, grid: Grid, graph: Any) -> None:
     label = f"{len(pairs):,} pairs of lines" + " (the strongest)" * (len(pairs) < len(strength))
     if pairs:
         alpha = np.clip(0.05 + 0.6 * np.array([strength[pair] for pair in pairs]), 0, 0.7)
-        _stroke(
+        stroke(
             ax,
             grid,
             segments.mean(axis=1)[np.array(pairs)],
@@ -107,9 +107,9 @@ def influence(ax: Axes, grid: Grid, graph: Any) -> None:
             alpha=alpha,
             width=0.6,
         )
-    _stroke(ax, grid, segments[grid.energized], color=TOL_MUTED[0], width=1.2)
+    stroke(ax, grid, segments[grid.energized], color=TOL_MUTED[0], width=1.2)
     ax.set_title(f"Influence between the lines of {plain(grid.name)}")
-    _key(
+    key_below(
         ax,
         [("line", {"color": TOL_MUTED[0]}), (f"{label}; darker is stronger", {"color": "#d9480f"})],
     )
@@ -117,15 +117,15 @@ def influence(ax: Axes, grid: Grid, graph: Any) -> None:
 
 def line_counts(ax: Axes, grid: Grid, counts: Mapping[int, float], meaning: str) -> None:
     """Lines coloured by a count, given by line number. The highest carry their numbers."""
-    segments = _segments(grid)
-    _stroke(ax, grid, segments[grid.energized], color=FAINT)
+    segments = line_segments(grid)
+    stroke(ax, grid, segments[grid.energized], color=FAINT)
     ranked = sorted((number for number in counts if counts[number]), key=lambda n: (counts[n], -n))
     if not ranked:
         return
     values, lines = np.array([counts[number] for number in ranked]), np.array(ranked) - 1
     norm = Normalize(0, values.max())
     width = 1 + 2.5 * values / values.max()
-    strokes = _stroke(ax, grid, segments[lines], width, array=values, cmap=_HEAT, norm=norm)
+    strokes = stroke(ax, grid, segments[lines], width, array=values, cmap=_HEAT, norm=norm)
     bar = ax.figure.colorbar(
         strokes, ax=ax, location="bottom", shrink=0.7, aspect=32, pad=0.01, label=meaning
     )

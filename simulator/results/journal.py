@@ -16,7 +16,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from simulator.arrays import Array
-from simulator.errors import InputError, notice
+from simulator.errors import InputError, argument, notice
 from simulator.files.output import Kind, commit, link_target, require_writable
 from simulator.results.hdf5 import TableWriter, read_header, write_header
 from simulator.results.layout import (
@@ -101,16 +101,20 @@ def require_free(path: Path, resume: bool, force: bool) -> None:
     """Refuse an output that this run may not write."""
     require_writable(path, RESULTS, makes_folder=True)
     if resume and force:
-        raise InputError("--resume keeps earlier work and --force discards it; give one of them")
+        raise InputError(
+            f"{argument('resume', True)} keeps earlier work and {argument('force', True)} discards it; give one of them"
+        )
     if parts_of(path).is_dir():
         _lock(path).release()
     if resume or force:
         return
     if path.exists():
-        raise InputError(f"{path} exists; give another with -o, or overwrite it with --force")
+        raise InputError(
+            f"{path} exists; give another with {argument('output')}, or overwrite it with {argument('force', True)}"
+        )
     if header_of(path).exists():
         raise InputError(
-            f"{path} has unfinished work; complete it with --resume, or discard it with --force"
+            f"{path} has unfinished work; complete it with {argument('resume', True)}, or discard it with {argument('force', True)}"
         )
 
 
@@ -120,7 +124,7 @@ def _lock(path: Path) -> FileLock:
         lock.acquire(timeout=0)
     except Timeout:
         raise InputError(
-            f"another run is writing {path}; wait for it, or give another file with -o"
+            f"another run is writing {path}; wait for it, or give another file with {argument('output')}"
         ) from None
     return lock
 
@@ -157,11 +161,13 @@ class Journal:
             write_header(self._building, header, systems)
             commit(self._building, earlier)
         elif not resume:
-            raise InputError(f"another run has just written {path}; give another file with -o")
+            raise InputError(
+                f"another run has just written {path}; give another file with {argument('output')}"
+            )
         elif difference := _difference(read_header(earlier), header):
             raise InputError(
-                f"cannot resume {path}: {difference}; restore that, give another file with -o, "
-                "or start again with --force"
+                f"cannot resume {path}: {difference}; restore that, give another file with {argument('output')}, "
+                f"or start again with {argument('force', True)}"
             )
         if not self.is_complete:
             shutil.copyfile(earlier, self._building)

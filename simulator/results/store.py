@@ -23,6 +23,7 @@ class Store:
     """The stored tables, from the HDF5 file or from an unfinished study's journal."""
 
     def __init__(self, path: Path) -> None:
+        path = path.expanduser()
         if path.is_dir() and path.suffix == ".parts":
             path = path.with_suffix("")
         self.path, self.complete = path, path.is_file()

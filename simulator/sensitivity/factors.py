@@ -48,6 +48,9 @@ class Factors:
             grid.network, buses[np.unique(island[buses], return_index=True)[1]]
         )
 
+    def __repr__(self) -> str:
+        return f"<Factors of {self.grid.name!r}>"
+
     @cached_property
     def _point(self) -> OperatingPoint:
         return operating_point(self.grid, self._dispatch)

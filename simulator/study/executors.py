@@ -1,5 +1,6 @@
 """Where chunks run: in this process, in local worker processes, or on a Dask cluster."""
 
+import math
 import os
 import pickle
 import signal
@@ -8,13 +9,14 @@ import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Sequence
-from importlib.metadata import version
-from typing import Protocol
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from simulator.errors import InputError, StudyStopped, describe_error
+from simulator import __version__
+from simulator.errors import InputError, StudyStopped, argument, describe_error, notice
 from simulator.results.layout import Chunk
 from simulator.study.chunks import Task, run_chunk
 from simulator.study.own_code import OwnCode, SentModules
@@ -24,6 +26,7 @@ Pending = Callable[[], tuple[Chunk, float]]
 """Waits for a chunk, and returns it with the seconds that it took."""
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+_POLL_S = 2.0
 _UNSENDABLE = (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError)
 _worker = threading.local()
 """Engines are not safe to share, so each thread of a worker has its own."""
@@ -72,7 +75,7 @@ def pack_jobs(jobs: Sequence[Job], code: OwnCode) -> bytes:
     except _UNSENDABLE as error:
         raise InputError(
             f"a plug-in cannot be sent to workers ({error}); keep only plain data in it, "
-            "or run with --workers 1"
+            f"or run with {argument('workers', 1)}"
         ) from error
     return pickle.dumps((files, packed))
 
@@ -132,6 +135,28 @@ class _Future(Protocol):
     def result(self) -> tuple[Chunk, float]: ...
 
 
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Processes that start in here never hear Ctrl-C, not even while they import.
+
+    They inherit a blocked signal. This process gets its own as soon as the block ends.
+    """
+    if os.name != "posix":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    from loky.backend import resource_tracker as loky_tracker
+
+    for tracker in (resource_tracker, loky_tracker):  # starting either would lift the block
+        tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 class Processes:
     """Loky's workers start clean and, unlike multiprocessing's, do not rerun the user's script."""
 
@@ -148,7 +173,8 @@ class Processes:
 
     def submit(self, task: Task) -> Pending:
         try:
-            return _pending(self._pool.submit(_run_in_process, task))
+            with _deaf_children():
+                return _pending(self._pool.submit(_run_in_process, task))
         except RuntimeError as error:
             raise _stopped(error) from error
 
@@ -157,7 +183,7 @@ class Processes:
 
 
 def _hold(payload: bytes, wanted: str) -> bytes:
-    if (found := version("gridcascade")) != wanted:
+    if (found := __version__) != wanted:
         raise RuntimeError(f"it has gridcascade {found}, not {wanted}")
     return payload
 
@@ -174,7 +200,9 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise InputError("--scheduler needs Dask; install the extra 'dask'") from None
+            raise InputError(
+                f"{argument('scheduler')} needs Dask; install the extra 'dask'"
+            ) from None
         try:
             self._client = Client(address, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -186,17 +214,19 @@ class Cluster:
         # As a task's result, not scattered data: it can wait for workers and outlives their loss.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._payload = self._client.submit(_hold, payload, version("gridcascade"), pure=False)
-        self._threads, self._counted = 1, 0.0
+            self._payload = self._client.submit(_hold, payload, __version__, pure=False)
+        self._address, self._threads, self._counted = address, 1, -math.inf
 
     def capacity(self) -> int:
-        if time.monotonic() > self._counted + 2:  # workers come and go
+        if time.monotonic() > self._counted + _POLL_S:  # workers come and go
             try:
-                self._threads = max(1, sum(self._client.nthreads().values()))
+                had, self._threads = self._threads, sum(self._client.nthreads().values())
             except (OSError, AttributeError) as error:
-                raise _stopped(error) from error
+                raise self._lost_scheduler() from error
+            if had and not self._threads:
+                notice(f"waiting for workers; start some with 'dask worker {self._address}'")
             self._counted = time.monotonic()
-        return 3 * self._threads
+        return 3 * max(self._threads, 1)
 
     def submit(self, task: Task) -> Pending:
         try:
@@ -204,8 +234,22 @@ class Cluster:
                 _run_on_cluster, self._payload, self._token, task, pure=False
             )
         except Exception as error:
-            raise _stopped(error) from error
-        return _pending(future)
+            raise self._lost_scheduler() from error
+        return lambda: self._wait(future)
+
+    def _wait(self, future: Any) -> tuple[Chunk, float]:
+        while True:
+            try:
+                return future.result(timeout=_POLL_S)
+            except TimeoutError:
+                self.capacity()
+            except Exception as error:
+                if self._client.status != "running" or future.status == "cancelled":
+                    raise self._lost_scheduler() from error
+                raise _stopped(error) from error
+
+    def _lost_scheduler(self) -> StudyStopped:
+        return StudyStopped(f"the Dask scheduler at {self._address} was lost; start it again")
 
     def close(self) -> None:
         self._client.close()

@@ -2,14 +2,14 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from simulator.errors import InputError, StudyStopped, notice
+from simulator.errors import InputError, StudyStopped, argument, notice
 from simulator.results.journal import Journal, require_free
 from simulator.results.layout import Header
 from simulator.results.reader import Results, open_results
@@ -17,11 +17,10 @@ from simulator.results.store import describe_point
 from simulator.study.chunks import Task
 from simulator.study.executors import Cluster, Executor, InProcess, Pending, Processes, pack_jobs
 from simulator.study.prepare import Study, prepare
+from simulator.study.progress import Progress, showing
 from simulator.study.provenance import describe, own_code
 from simulator.study.schedule import PointSchedule, Schedule
 from simulator.study.source import ScenarioLike, Source
-
-Progress = Callable[[int, int], None]
 
 TRIAL_PERIOD_S = 1.0
 WORTH_A_HINT_S = 30.0
@@ -38,23 +37,31 @@ def run_study(
     resume: bool = False,
     force: bool = False,
     overrides: Mapping[str, Any] | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Results:
     """Run a scenario, given as a YAML file or a mapping, and open its results.
 
-    The arguments are the flags of ``gridcascade run``; ``overrides`` is ``--set``. ``progress`` is
-    called with the cascades done and the cascades in all.
+    Args:
+        output: The results file; by default ``results/<scenario>.h5``.
+        workers: Local processes; by default, all cores once a study turns out long.
+        scheduler: The address of a Dask scheduler to run on.
+        resume: Complete an unfinished study.
+        force: Replace earlier results.
+        overrides: Values by dotted key, such as ``{"outages.k": 3}``.
+        progress: A bar shows in a notebook or a terminal unless this is false. A function is
+            called instead, with the cascades done and the cascades in all.
     """
     source = Source.read(scenario, overrides)
-    path = Path(output) if output is not None else Path("results", f"{source.name}.h5")
+    path = Path(output).expanduser() if output is not None else Path("results", f"{source.name}.h5")
     if workers is not None and (workers < 1 or scheduler):
         fault = (
             "cannot go with a scheduler; give one" if scheduler else "is too few; give 1 or more"
         )
-        raise InputError(f"--workers {workers} {fault}")
+        raise InputError(f"{argument('workers', workers)} {fault}")
     require_free(path, resume, force)
     # Threads would change the rounding in some policies, and with it results from run to run.
     with threadpool_limits(1), ExitStack() as stack:
+        show = stack.enter_context(showing(progress))
         study = prepare(source)
         header, systems = describe(study)
         runner = _Runner(study, header, workers, scheduler)
@@ -63,9 +70,9 @@ def run_study(
         if journal.is_complete:
             notice(f"{path} is complete already")
             return open_results(path)
-        kept = f"finished work is kept; complete {path} with --resume"
+        kept = f"finished work is kept; complete {path} with {argument('resume', True)}"
         try:
-            runner.run(journal, progress or (lambda done, total: None))
+            runner.run(journal, show)
         except KeyboardInterrupt:
             notice(f"interrupted; {kept}")
             raise
@@ -149,7 +156,9 @@ class _Runner:
                 self.executor = Processes(self._payload(), cores)
 
     def _consider_hint(self) -> None:
-        if self.may_hint and self.schedule.seconds_spent >= TRIAL_PERIOD_S:
+        # The first chunks also compile kernels, and tell little.
+        is_timed = self.schedule.seconds_spent >= TRIAL_PERIOD_S and self.schedule.n_timed > 3
+        if self.may_hint and is_timed:
             self.may_hint = False
             if (left_s := self.schedule.seconds_left()) > WORTH_A_HINT_S:
                 notice(

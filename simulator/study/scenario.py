@@ -5,13 +5,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_serializer, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from simulator.cascade.policy import Policy
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError
 from simulator.flow.dispatch_rules import DISPATCHES, Dispatch, File
+from simulator.grid.model import Grid
 from simulator.model.capacity import CAPACITIES, Capacity, Rating
 from simulator.outages import ATTACKS, OUTAGES
 from simulator.outages.base import Outages
@@ -83,7 +84,9 @@ class Precision(Options):
 
 class Scenario(Options):
     seed: int = Field(default=0, ge=0, lt=2**63, description="The key of every random draw.")
-    grid: GridSettings = Field(description="The grid, its dispatch and its capacities.")
+    grid: GridSettings = Field(
+        description="The grid, its dispatch and its capacities; or just a case."
+    )
     cascade: CascadeSettings = Field(default_factory=CascadeSettings, description="The model.")
     outages: Outages = Field(description="What fails first in each trial.")
     policies: list[Policy] = Field(
@@ -110,6 +113,11 @@ class Scenario(Options):
     )
 
     families = {"outages": OUTAGES, "policies": replace(POLICIES, misplaced=_MISPLACED)}  # noqa: RUF012
+
+    @field_validator("grid", mode="before")
+    @classmethod
+    def _case_alone(cls, grid: Any) -> Any:
+        return grid_section(grid)
 
     @property
     def policy_names(self) -> list[str]:
@@ -155,6 +163,11 @@ class Scenario(Options):
                 ("precision",),
             )
         return self
+
+
+def grid_section(value: Any) -> Any:
+    """``grid: case118`` is short for ``grid: {case: case118}``."""
+    return {"case": value} if isinstance(value, str | os.PathLike | Grid) else value
 
 
 def plain(value: Any) -> Any:

@@ -79,7 +79,7 @@ class Schedule:
     def __init__(self, points: Sequence[PointSchedule]) -> None:
         self.points = points
         self._current = 0
-        self.seconds_spent = 0.0
+        self.seconds_spent, self.n_timed = 0.0, 0
 
     def next_task(self) -> Task | None:
         while self._current < len(self.points):
@@ -102,6 +102,7 @@ class Schedule:
         point, count = self.points[task.point], task.stop - task.start
         point.trial_s = seconds / count
         self.seconds_spent += seconds
+        self.n_timed += 1
         fitting = min(CHUNK_S / max(point.trial_s, 1e-9), MAX_CHUNK_RUNS / point.n_policies)
         point.size = max(1, int(min(fitting, max(8 * count, point.size))))
 

@@ -1,14 +1,12 @@
 """One cascade, from Python."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.cascade.engine import Engine, build_solver
-from simulator.cascade.events import Event, Outage, SheddingEvent, list_events, list_shedding
+from simulator.cascade.events import Outage, list_events, list_shedding
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.sizing import sized_system
 from simulator.errors import InputError, under
@@ -16,34 +14,7 @@ from simulator.grid.model import Grid
 from simulator.outages.listed import named_outage
 from simulator.policies import POLICIES
 from simulator.readers.load import load_grid
-
-
-@dataclass(frozen=True, eq=False)
-class CascadeResult:
-    yield_: float
-    lost_mw: float
-    rounds: int
-    failed_lines: int
-    switched_lines: int
-    islands: int
-    events: tuple[Event, ...]
-    flow_mw: Floats
-    """Each line's flow at the end, in the file's order."""
-    served_mw: Floats
-    """Each bus's demand at the end, in the file's order."""
-    duration_s: float = 0.0
-    overloads_left: int = 0
-    """The lines that were overloaded when ``horizon_s`` ended the cascade."""
-    notes: tuple[str, ...] = ()
-    """The policy's remarks."""
-    lost_collapse_mw: float = 0.0
-    lost_undervoltage_mw: float = 0.0
-    shedding: tuple[SheddingEvent, ...] = ()
-    """The events behind those two losses."""
-    lowest_voltage_pu: float | None = None
-    """Of a live bus, in any solution on the way. None under DC flow, as is the next."""
-    voltage_pu: Floats | None = None
-    """Each bus's voltage at the end, in the file's order; 0 if it is dead."""
+from simulator.study.cascade_result import CascadeResult
 
 
 def simulate(
@@ -90,4 +61,5 @@ def simulate(
         tuple(list_shedding(engine.sheds, grid)),
         outcome.lowest_voltage_pu or None,
         engine.view.voltage_pu,
+        _system=system,
     )

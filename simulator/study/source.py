@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import InputError, Key, dotted
+from simulator.errors import InputError, Key, argument, dotted
 from simulator.files.yaml_text import load_yaml
 from simulator.plugins import fold
 from simulator.study.sweep import split_key, with_value
@@ -30,7 +30,7 @@ class Source:
         if isinstance(scenario, Mapping):
             source = cls(scenario)
         else:
-            path = Path(scenario)
+            path = Path(scenario).expanduser()
             if not path.is_file():
                 raise InputError(
                     f"no scenario file {path}; check the path, or write one with 'gridcascade init'"
@@ -59,7 +59,7 @@ class Source:
                 parts, value = ["sweep", key], [value]  # else the sweep would override it again
             self.data, place = with_value(self.data, parts, value)
         except InputError as error:
-            raise InputError(f"--set {key}: {error}") from None
+            raise InputError(f"{argument('overrides')} {key}: {error}") from None
         self.overridden.append(place)
         self._values_set += _leaves(value, place)
 
@@ -69,8 +69,8 @@ class Source:
             for key in self._values_set:
                 if key[: len(swept)] == swept:
                     raise InputError(
-                        f"--set {dotted(key)}: the sweep over {origin[1]} would replace it; "
-                        f"set {origin[1]} itself, or drop the sweep with --set 'sweep={{}}'"
+                        f"{argument('overrides')} {dotted(key)}: the sweep over {origin[1]} would replace it; "
+                        f"set {origin[1]} itself, or drop the sweep by setting sweep to {{}}"
                     )
 
     @property
@@ -97,7 +97,7 @@ class Source:
 
     def _place(self, key: Key) -> str:
         if any(key[: len(place)] == place for place in self.overridden):
-            return "--set "
+            return f"{argument('overrides')} "
         if self.path is None:
             return ""
         known = (self.lines[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.lines)

@@ -8,7 +8,7 @@ from typing import Any
 
 from simulator.errors import InputError, Key, suggest
 from simulator.plugins import fold
-from simulator.study.scenario import plain
+from simulator.study.scenario import grid_section, plain
 
 MAX_POINTS = 10_000
 
@@ -35,6 +35,7 @@ def with_value(data: Any, parts: list[str], value: Any, place: Key = ()) -> tupl
     if not parts:
         return value, place
     data = _DEFAULTS.get(place, {}) if data is None else data
+    data = grid_section(data) if place == ("grid",) else data
     if place == ("policies",) and not isinstance(data, list | tuple):
         data = [data]
     if isinstance(data, list | tuple):

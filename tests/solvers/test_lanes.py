@@ -184,5 +184,5 @@ def test_a_long_study_that_logs_events_hints_at_recording_runs(tmp_path, monkeyp
         ({"cascade": {"relay": "inverse_time"}}, 0),
         ({}, 1),
     ):
-        run_study(scenario(20, **keys), tmp_path / "out.h5", workers=1, force=True)
+        run_study(scenario(700, **keys), tmp_path / "out.h5", workers=1, force=True)
         assert caplog.text.count("with record: runs") == hints

@@ -34,7 +34,7 @@ outages:
         (
             "1.5",
             "0.5",
-            "storm.yaml:4: grid.capacity.alpha: expected greater than or equal to 1, got 0.5",
+            "storm.yaml:4: grid.capacity.alpha: expected a number of 1 or more, got 0.5",
         ),
         ("1.5", ".nan", "storm.yaml:4: grid.capacity.alpha: expected a finite number"),
         ("seed: 1", "seed: true", "storm.yaml:1: seed: expected a number, got true"),
@@ -76,7 +76,7 @@ outages:
         (
             "seed: 1",
             "sweep: {grid.capacity.alpha: [2, x]}",
-            "storm.yaml:1: sweep.grid.capacity.alpha[1]: expected a valid number",
+            "storm.yaml:1: sweep.grid.capacity.alpha[1]: expected a number, got 'x'",
         ),
         (
             "seed: 1",
@@ -214,7 +214,7 @@ def test_a_kind_can_come_from_an_entry_point(monkeypatch):
     ],
 )
 def test_a_set_that_the_sweep_would_undo_is_refused(tmp_path, sweep, overrides):
-    with pytest.raises(InputError, match="--set .* would replace it"):
+    with pytest.raises(InputError, match="overrides .* would replace it"):
         run_study(
             scenario(policies=["none", "ici"], sweep=sweep), tmp_path / "o.h5", overrides=overrides
         )

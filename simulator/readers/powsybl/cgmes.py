@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from urllib.parse import unquote_plus
 
-from simulator.errors import InputError, some
+from simulator.errors import InputError, argument, some
 from simulator.files.text import MAX_FILE_BYTES, read_bytes, too_large
 
 _DEFINED = re.compile(rb"""rdf:(?:ID|about)=["'](?:#|urn:uuid:)?_?([^"']+)""")
@@ -88,7 +88,7 @@ def require_boundary(files: dict[str, bytes], path: Path, boundary: Path | None)
         for pattern in (_DEFINED, _NEEDED)
     )
     if missing := sorted(name.decode(errors="replace") for name in needed - defined):
-        remedy = "give that as boundary (--boundary FILE)"
+        remedy = f"give that as {argument('boundary')}"
         if boundary:
             remedy = f"{boundary} lacks them too, so give the version that the case was made with"
         raise InputError(

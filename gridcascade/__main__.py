@@ -1,0 +1,6 @@
+"""``python -m gridcascade``."""
+
+from simulator.cli.main import main
+
+if __name__ == "__main__":
+    main()

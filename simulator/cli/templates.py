@@ -1,0 +1,88 @@
+"""The scenarios that ``init`` writes."""
+
+import json
+import re
+from enum import StrEnum
+
+
+class Template(StrEnum):
+    first = "first"
+    robustness = "robustness"
+    policies = "policies"
+    risk = "risk"
+    attack = "attack"
+    ac = "ac"
+
+
+_BODIES = {
+    Template.first: """\
+outages: {outages}
+policies:
+  - none
+  - shed                # or ici, or {{kind: switch, lookahead: true}}
+# sweep:
+#   outages.k: [1, 2, 3]
+""",
+    Template.robustness: """\
+# How much demand is lost as more lines fail together?
+outages: {{kind: random, trials: 2000}}
+sweep:
+  outages.k: [1, 2, 3, 4, 5]
+""",
+    Template.policies: """\
+# Which response saves most? Each meets the same outages.
+outages: {{kind: random, k: 3, trials: 500}}
+policies:
+  - none
+  - {{kind: ici, name: islanding, lookahead: true}}
+  - {{kind: refine, name: refinement, when: overload, lookahead: true}}
+  - {{kind: switch, name: switching, lookahead: true}}
+  - {{kind: shed, name: shedding}}
+""",
+    Template.risk: """\
+# How likely is a blackout? Every pair of lines is evaluated, and larger sets are sampled.
+outages:
+  kind: independent
+  probability: 1.0e-4   # of each line being out; or give a table as file
+  exact: 2
+  trials: 20000
+# What would stronger lines remove? 'summary --table carriers' names the lines to try.
+# sweep:
+#   grid.capacity.upgrade: [{{}}, {{1: 1.5, 2: 1.5}}]
+""",
+    Template.attack: """\
+# Which lines would an attacker choose? Each method is tried for one to three lines.
+sweep:
+  outages: [max_flow, mves_rb, stepwise_greedy, search]
+  outages.k: [1, 2, 3]
+""",
+    Template.ac: """\
+# Does DC flow miss something? Both models meet the same outages.
+outages: {{kind: random, k: 2, trials: 300}}
+sweep:
+  cascade.power_flow: [dc, ac]
+""",
+}
+
+SECURE = "n_minus_1   # enough for any one outage, and no less than the ratings"
+RATED = "rating      # the file's own; or n_minus_1, to make the grid secure first"
+_STRESSED = "{kind: safety_factor, alpha: 1.5}   # or rating, for the file's own"
+
+
+def scenario_text(
+    template: Template, name: str, case: str | None, dispatch: str, capacity: str | None
+) -> str:
+    """``case`` and ``capacity`` are None for the built-in example."""
+    outages = "{kind: all, k: 1}" if case else "{kind: random, k: 2, trials: 500}"
+    if template in (Template.risk, Template.ac) or not capacity:
+        capacity = _STRESSED if template == Template.first else SECURE
+    case = case or "case118"
+    quoted = case if re.fullmatch(r"[A-Za-z.][\w./-]*", case) else json.dumps(case)
+    return f"""\
+# Run this with: gridcascade run {name}
+seed: 1
+grid:
+  case: {quoted:<15} # a name from 'gridcascade cases', or a path relative to this file
+  dispatch: {dispatch:<11} # or opf, for the least cost
+  capacity: {capacity}
+{_BODIES[template].format(outages=outages)}"""

@@ -1,0 +1,26 @@
+"""A grid's tables in the numbers and names that people see."""
+
+from typing import Any
+
+import numpy as np
+
+from simulator.arrays import Array
+
+TABLES = ("buses", "lines", "generators", "links")
+
+
+def grid_table(grid: Any, table: str) -> dict[str, Array]:
+    """``grid`` is a Grid, which imports this module for its ``frame``."""
+    part = getattr(grid, table)
+    if table == "buses":
+        columns = {"bus": grid.bus_labels(np.arange(grid.n_buses))}
+        columns |= {"name": np.array(part.alias, object)} if part.alias else {}
+        columns |= {name: getattr(part, name) for name in ("load_mw", "is_reference", "in_service")}
+        return columns | ({} if part.xy is None else {"x": part.xy[:, 0], "y": part.xy[:, 1]})
+    columns = {table.removesuffix("s"): np.arange(1, len(part.in_service) + 1)}
+    for name, values in vars(part).items():
+        if name == "rating_mw":
+            columns |= dict(zip(("rating_mw", "rating_b_mw", "rating_c_mw"), values.T, strict=True))
+        elif name != "cost":
+            columns[name] = grid.bus_labels(values) if name.endswith("bus") else values
+    return columns

@@ -1,0 +1,103 @@
+"""The result of ``simulate``."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simulator import display
+from simulator.arrays import Floats
+from simulator.cascade.events import Event, SheddingEvent
+from simulator.errors import plural
+from simulator.grid.tables import grid_table
+from simulator.model.system import System
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CascadeResult:
+    """How one cascade went."""
+
+    yield_: float
+    """The demand served at the end over the demand at the start."""
+    lost_mw: float
+    """The demand lost."""
+    rounds: int
+    """The rounds in which relays tripped lines."""
+    failed_lines: int
+    """The lines that failed, the outage's included."""
+    switched_lines: int
+    """The lines that the policy opened."""
+    islands: int
+    """The islands at the end, dead ones included."""
+    events: tuple[Event, ...]
+    """Every line that opened or closed, in order."""
+    flow_mw: Floats
+    """Each line's flow at the end, in the file's order."""
+    served_mw: Floats
+    """Each bus's demand at the end, in the file's order."""
+    duration_s: float = 0.0
+    """The time of the last change."""
+    overloads_left: int = 0
+    """The lines that were overloaded when ``horizon_s`` ended the cascade."""
+    notes: tuple[str, ...] = ()
+    """The policy's remarks."""
+    lost_collapse_mw: float = 0.0
+    """Under AC flow, the demand lost to voltage collapse."""
+    lost_undervoltage_mw: float = 0.0
+    """Under AC flow, the demand shed for low voltage."""
+    shedding: tuple[SheddingEvent, ...] = ()
+    """The events behind those two losses."""
+    lowest_voltage_pu: float | None = None
+    """Of a live bus, in any solution on the way. None under DC flow, as is the next."""
+    voltage_pu: Floats | None = None
+    """Each bus's voltage at the end, in the file's order; 0 if it is dead."""
+    _system: System = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"<CascadeResult {self._in_brief()}>"
+
+    def _in_brief(self) -> str:
+        return (
+            f"yield {self.yield_:.4f}: {self.lost_mw:z,.1f} MW lost, "
+            f"{plural(self.failed_lines, 'line')} failed, {plural(self.rounds, 'round')}"
+        )
+
+    def _repr_html_(self) -> str:
+        grid = self._system.grid
+        rows = [
+            {"round": event.round}
+            | ({"time, s": f"{event.time_s:.2f}"} if self.duration_s else {})
+            | {"cause": event.cause, "line": grid.line_label(event.line - 1)}
+            | {"loading before": f"{min(event.loading, 99.99):.0%}"}
+            for event in self.events
+        ]
+        return display.html(f"Cascade on {grid.name}, {self._in_brief()}", rows, self.notes, 12)
+
+    def frame(self, table: str = "events", columns: display.Names = None) -> "pandas.DataFrame":
+        """``events``, ``shedding``, or the ``lines`` or ``buses`` at the end, as a DataFrame."""
+        display.require_table(table, ("events", "shedding", "lines", "buses"))
+        system, grid = self._system, self._system.grid
+        if table == "lines":
+            found = {name: grid_table(grid, table)[name] for name in ("line", "from_bus", "to_bus")}
+            found |= {"flow_mw": self.flow_mw, "capacity_mw": system.capacity_mw}
+        elif table == "buses":
+            found = {"bus": grid_table(grid, table)["bus"], "demand_mw": system.point.demand_mw}
+            found |= {"served_mw": self.served_mw}
+            found |= {} if self.voltage_pu is None else {"voltage_pu": self.voltage_pu}
+        else:
+            kind, rows = (
+                (Event, self.events) if table == "events" else (SheddingEvent, self.shedding)
+            )
+            found = {name: np.array([getattr(row, name) for row in rows]) for name in kind._fields}
+        return display.data_frame(found, columns, table)
+
+    def draw(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the grid at the end: what opened and why, and where demand was lost."""
+        from simulator.report.drawings import draw_cascade
+
+        lost = self.served_mw < self._system.point.demand_mw - 1e-6
+        return draw_cascade(self._system.grid, self.events, lost, f"Y{self._in_brief()[1:]}", ax)
