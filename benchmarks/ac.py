@@ -1,27 +1,32 @@
 """The compiled AC solver beside lightsim2grid's batch, beside the plain solver, and beside itself
 when it never gives up early."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from lightsim2grid.algorithm import AlgorithmType
 from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
 
-from benchmarks.common import grid_of, require_equal, seconds, show
+from benchmarks.common import grid_of, pairs, require_equal, seconds, show, study
 from benchmarks.lightsim import Peer
-from simulator.arrays import Ints
+from simulator.cascade.engine import Engine, build_solver
+from simulator.cascade.events import Outage
+from simulator.cascade.settings import CascadeSettings
+from simulator.cascade.sizing import sized_system
 from simulator.flow.ac.base import solve_base
 from simulator.flow.ac.options import AcOptions
-from simulator.flow.ac.settle import AcSolver
-from simulator.grid.network import join_buses
 from simulator.grid.topology import find_blocks
+from simulator.policies.none import NoPolicy
+from simulator.solvers.ac.rounds import FastAcSolver
 from simulator.solvers.ac.solver import CompiledAcSolver
 from simulator.solvers.ac.workspace_kernels import FAILED_ITERATIONS, ITERATIONS
+from simulator.solvers.interface import Solver
 
 OUTAGES = {"case118": 177, "case1354pegase": 300, "case9241pegase": 60}
 # Cascades for the compiled solver, and how many of them the plain one repeats.
-CASCADES = {"case118": (1000, 30), "case300": (200, 3), "case1354pegase": (100, 4)}
-ALPHA = 1.5
+CASCADES = {"case118": (1000, 60), "case1354pegase": (100, 10)}
+CAPACITY = {"kind": "safety_factor", "alpha": 1.5}
 
 
 def main() -> None:
@@ -30,8 +35,12 @@ def main() -> None:
         [warm_solves(case, count) for case, count in OUTAGES.items()],
     )
     show(
-        f"AC cascades from two lines, at {ALPHA} times the base flows, without the engine",
-        [cascades(case, *counts) for case, counts in CASCADES.items()],
+        f"Whole AC studies of two-line outages, at {CAPACITY['alpha']} times the base flows",
+        [studies(case, *counts) for case, counts in CASCADES.items()],
+    )
+    show(
+        "Giving up a failing Newton run early, in such cascades",
+        [giving_up(case, count) for case, (count, _) in CASCADES.items()],
     )
 
 
@@ -75,45 +84,48 @@ def warm_solves(case: str, count: int) -> dict[str, Any]:
     }
 
 
-def cascades(case: str, count: int, plainly: int) -> dict[str, Any]:
-    base, rng = solve_base(grid_of(case)), np.random.default_rng(1)
-    outages = [rng.choice(base.data.grid.n_lines, 2, replace=False) for _ in range(count)]
+def studies(case: str, count: int, plainly: int) -> dict[str, Any]:
+    """The two are compared on the same first trials, the base case and the file included."""
 
-    def run(solver: AcSolver, most: int) -> tuple[float, Any]:
-        return seconds(lambda: np.array([cascade(solver, lines) for lines in outages[:most]]), 1)
+    def run(solver: str, trials: int, repeats: int) -> tuple[float, Any]:
+        cascade = {"power_flow": "ac", "solver": solver}
+        return study(case, {"capacity": CAPACITY}, repeats, cascade=cascade, outages=pairs(trials))
 
-    quick, patient = CompiledAcSolver(base), CompiledAcSolver(base, gives_up=False)
-    cascade(CompiledAcSolver(base), outages[0])
-    (ours, ends), (slower, patient_ends) = run(quick, count), run(patient, count)
-    work = patient.scratch.work
-    plain, plain_ends = run(AcSolver(base), plainly)
-    require_equal(f"cascades on {case}", ends[:plainly], plain_ends)
+    (plain, plain_runs), (few, runs) = run("direct", plainly, 1), run("fast", plainly, 3)
+    for column in ("yield", "failed_lines", "rounds"):
+        require_equal(f"{column} on {case}", runs[column], plain_runs[column], 1e-6)
+    elapsed, runs = run("fast", count, 1)
     return {
         "case": case,
-        "cascade, ms": ours / count * 1e3,
-        "times the plain solver": plain / run(quick, plainly)[0],
-        "iterations in failed runs, %": 100 * float(work[FAILED_ITERATIONS] / work[ITERATIONS]),
-        "times as quick by giving up": slower / ours,
-        "cascades changed by it": int((np.abs(ends - patient_ends).max(axis=1) > 1e-9).sum()),
+        "cascades/s": count / elapsed,
+        "rounds": float(runs["rounds"].mean()),
+        "trials compared": plainly,
+        "plain, cascades/s": plainly / plain,
+        "times the plain solver": plain / few,
     }
 
 
-def cascade(solver: AcSolver, lines: Ints) -> tuple[float, int]:
-    """The yield and the lines left, under ``scale`` and instant relays."""
-    solver.reset()
-    state, network = solver.state, solver.base.data.grid.network
-    level = ALPHA * state.apparent_mva + 1e-6
-    while len(lines):
-        state.closed[lines], again = False, True
-        island = join_buses(network.n_buses, network.tail[state.closed], network.head[state.closed])
-        while again:
-            totals = np.bincount(island, state.supply_mw), np.bincount(island, state.demand_mw)
-            for power, own, other in zip(
-                (state.supply_mw, state.demand_mw), totals, totals[::-1], strict=True
-            ):
-                power *= np.divide(other, own, np.ones(len(own)), where=own > other * (1 + 1e-13))[
-                    island
-                ]
-            again = solver.settle()
-        lines = np.flatnonzero(state.apparent_mva > level)
-    return state.demand_mw.sum() / state.initial_demand_mw.sum(), state.closed.sum()
+def giving_up(case: str, count: int) -> dict[str, Any]:
+    settings = CascadeSettings.parse({"power_flow": "ac"})
+    system, rng = sized_system(grid_of(case), "file", CAPACITY, settings), np.random.default_rng(1)
+    outages = [Outage(rng.choice(system.grid.n_lines, 2, replace=False)) for _ in range(count)]
+
+    def run(solver: Solver) -> tuple[float, Any]:
+        engine = Engine(solver, settings, NoPolicy())
+        return seconds(lambda: np.array([engine.run(outage)[:4] for outage in outages]), 1)
+
+    quick = build_solver(system, settings)
+    patient = _Patient(quick.model, quick.start)
+    (ours, ends), (slower, patient_ends) = run(quick), run(patient)
+    assert isinstance(patient.settler, CompiledAcSolver)
+    work = patient.settler.scratch.work
+    return {
+        "case": case,
+        "iterations in failed runs, %": 100 * float(work[FAILED_ITERATIONS] / work[ITERATIONS]),
+        "times as quick by giving up": slower / ours,
+        "cascades changed by it": int((np.abs(ends - patient_ends).max(axis=1) > 1e-6).sum()),
+    }
+
+
+class _Patient(FastAcSolver):
+    _settler_of = partial(CompiledAcSolver, gives_up=False)

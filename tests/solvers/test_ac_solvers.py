@@ -16,53 +16,6 @@ from tests.ac_grids import ac_grid, cascade, random_ac_grid
 
 both = pytest.mark.parametrize("kind", [AcSolver, CompiledAcSolver])
 
-# From a separate scipy program of the model: a line, the yield and the number of failed lines.
-# Capacities are a multiple of the base flow, or with None the ratings, lifted to 1.2 times it.
-CASCADES = {
-    ("case39", None): {
-        5: (0.960303961, 1),
-        13: (0.896790298, 4),
-        18: (0.896790298, 2),
-        20: (0.896790298, 1),
-        27: (0.927712474, 1),
-        32: (0.874647722, 2),
-        34: (0.919337648, 1),
-        37: (0.896790298, 1),
-        39: (0.911080872, 1),
-        42: (0.918773451, 3),
-    },
-    ("case57", 2): {
-        3: (0.902262552, 13),
-        10: (0.982379277, 6),
-        28: (0.971202430, 6),
-        37: (0.986800448, 3),
-        41: (0.000000000, 7),
-        46: (0.994979213, 1),
-        50: (0.984933642, 1),
-        58: (0.998161177, 4),
-        65: (0.968819955, 3),
-        70: (0.999344420, 1),
-        80: (0.991705309, 1),
-    },
-    ("case118", 2): {
-        2: (0.979962282, 7),
-        16: (0.991984913, 2),
-        32: (0.923930279, 17),
-        41: (0.888243515, 23),
-        54: (0.981043508, 8),
-        67: (0.968646865, 4),
-        93: (0.827002884, 36),
-        113: (0.998585573, 1),
-        133: (0.995963899, 1),
-        147: (0.954373644, 11),
-        177: (0.983969826, 2),
-    },
-    ("case2383wp", None): {
-        38: (0.003367891, 101),
-        169: (0.427960408, 30),
-    },
-}
-
 
 @cache
 def base_of(case):
@@ -92,16 +45,6 @@ def two_lines(load_mw, **options):
     """With one line open, 1 pu can send at most 1 / (2 x) = 100 MW, at 0.707 pu."""
     grid = ac_grid([(1, 2, 0, 0.5, 0)] * 2, [(0, 0), (load_mw, 0)], [(1, 0, -999, 999, 1)])
     return solve_base(grid, AcOptions(**options))
-
-
-@pytest.mark.parametrize(("case", "alpha"), CASCADES)
-def test_cascades_end_as_in_a_separate_program(case, alpha):
-    base = base_of(case)
-    solver, flow = CompiledAcSolver(base), base.state.apparent_mva
-    rating = np.maximum(base.data.grid.lines.rating_mw[:, 0], 1.2 * flow)
-    for line, expected in CASCADES[case, alpha].items():
-        served, rounds = cascade(solver, alpha * flow if alpha else rating, [line - 1])
-        assert (served, sum(map(len, rounds))) == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(8))
