@@ -11,6 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import yaml
 
 from simulator import load_grid, run_study
 from simulator.arrays import Array, Ints
@@ -65,7 +66,8 @@ def study(
     scenario = {"seed": 1, "grid": {"case": grid_of(case), **grid}, **keys}
     with TemporaryDirectory() as folder:
         output = Path(folder, "out.h5")
-        run_study(scenario | {"outages": {"kind": "random", "trials": 1}}, output, workers=1)
+        # The first run loads the kernels.
+        run_study(scenario | {"outages": pairs(3)}, output, workers=1)
 
         def run() -> Any:
             analyse.cache_clear()
@@ -75,13 +77,39 @@ def study(
         if results.failed:
             raise SystemExit(f"{results.failed} runs failed on {case}")
         resolved = [chunk["steps"]["resolved_buses"] for chunk in Store(output).chunks("steps")]
-        return elapsed, results.arrays(columns=["yield", "rounds", "outage"]) | {
-            "resolved_buses": np.concatenate(resolved)
-        }
+        return elapsed, results.arrays(
+            columns=["policy", "yield", "rounds", "failed_lines", "outage"]
+        ) | {"resolved_buses": np.concatenate(resolved)}
 
 
 def pairs(trials: int) -> dict[str, Any]:
     return {"kind": "random", "k": 2, "trials": trials}
+
+
+def shipped(name: str) -> dict[str, Any]:
+    return yaml.safe_load((ROOT / "scenarios" / f"{name}.yaml").read_text())
+
+
+def on_dangerous_pairs(case: str = "case2383wp", every: int = 10) -> dict[str, Any]:
+    """The shipped comparison of corrective policies, on pairs that cascade on a secure grid."""
+    scenario = {"grid": {"case": case, "capacity": "n_minus_1"}, "record": "runs"}
+    with TemporaryDirectory() as folder:
+        results = run_study(scenario | {"outages": {"kind": "all", "k": 2}}, Path(folder, "out.h5"))
+        tripping = [
+            runs["outages"]["number"].reshape(-1, 2)[runs["runs"]["rounds"] > 0]
+            for runs in Store(results.path).chunks("outages")
+        ]
+    sets = np.concatenate(tripping)[::every].tolist()
+    names = ("shed_lookahead", "switch", "switch_then_shed", "switch_blind", "ici")
+    chosen = [
+        policy
+        for policy in shipped("policies_118")["policies"]
+        if isinstance(policy, dict) and policy.get("name", policy["kind"]) in names
+    ]
+    return scenario | {
+        "outages": {"kind": "list", "sets": sets},
+        "policies": ["none", "shed", *chosen],
+    }
 
 
 def outages_of(runs: dict[str, Array], count: int) -> list[Ints]:

@@ -4,9 +4,18 @@ from typing import Any
 
 import networkx
 import numpy as np
-import yaml
 
-from benchmarks.common import HEAVY, ROOT, grid_of, pairs, seconds, show, study, system_of
+from benchmarks.common import (
+    HEAVY,
+    grid_of,
+    on_dangerous_pairs,
+    pairs,
+    seconds,
+    shipped,
+    show,
+    study,
+    system_of,
+)
 from simulator.elimination.pattern import analyse
 from simulator.grid.topology import bridge_blocks
 from simulator.outages.base import Target
@@ -24,13 +33,16 @@ def main() -> None:
 
 def _policies() -> None:
     rows: dict[str, dict[str, Any]] = {}
-    for name in ("policies_118", "policies_1888"):
-        scenario = yaml.safe_load((ROOT / "scenarios" / f"{name}.yaml").read_text())
+    scenarios = [shipped("policies_118"), shipped("policies_1888"), on_dangerous_pairs()]
+    for scenario in scenarios:
         case, outages = scenario["grid"].pop("case"), scenario["outages"]
+        column = f"{case.removeprefix('pglib_opf_')}, ms"
+        for row in rows.values():
+            row[column] = ""
         for policy in scenario["policies"]:
             elapsed, runs = study(case, scenario["grid"], 1, outages=outages, policies=[policy])
             row = rows.setdefault(runs["policy"][0], {"policy": runs["policy"][0]})
-            row[f"{case.removeprefix('pglib_opf_')}, ms"] = elapsed / outages["trials"] * 1e3
+            row[column] = elapsed / len(runs["yield"]) * 1e3
     show("The cost of a cascade under each policy", list(rows.values()))
 
 

@@ -1,6 +1,13 @@
-# The IEEE 118-bus grid with little margin: most two-line outages cascade.
+# The IEEE 118-bus grid survives any one outage. What saves most when a storm takes five lines?
 seed: 1
 grid:
   case: case118
-  capacity: {kind: safety_factor, alpha: 1.5}
-outages: {kind: random, k: 2, trials: 1000}
+  dispatch: balanced
+  capacity: n_minus_1
+outages: {kind: random, k: 5, trials: 300}
+policies:
+  - none
+  - {kind: ici, name: islanding, lookahead: true}
+  - {kind: refine, name: refinement, when: overload, lookahead: true}
+  - {kind: switch, name: switching, lookahead: true}
+  - {kind: shed, name: shedding}

@@ -8,6 +8,7 @@ from simulator import run_study
 from simulator.results.reader import Results
 
 RESULTS = ROOT / "results"
+_PAGES = {"validation": "Validation", "ac": "AC cascades"}
 
 
 def run(name: str) -> Results:
@@ -17,9 +18,11 @@ def run(name: str) -> Results:
     return results
 
 
-def write(name: str, title: str, *parts: str | Sequence[Mapping[str, Any]]) -> None:
-    """Parts are paragraphs and tables."""
+def write(
+    name: str, title: str, *parts: str | Sequence[Mapping[str, Any]], page: str = "validation"
+) -> None:
+    """Parts are paragraphs and tables. ``page`` is the manual's on them."""
     texts = [f"{part}\n" if isinstance(part, str) else markdown(part) for part in parts]
-    note = "Written by `make reproduce`. [Validation](../docs/validation.md) discusses it.\n"
+    note = f"Written by `make reproduce`. [{_PAGES[page]}](../docs/{page}.md) discusses it.\n"
     (RESULTS / f"{name}.md").write_text("\n".join([f"# {title}\n", note, *texts]), encoding="utf-8")
     print(f"wrote results/{name}.md", flush=True)

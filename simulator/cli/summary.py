@@ -42,21 +42,14 @@ def command(
     ] = None,
 ) -> None:
     """Yield, risk and the paired comparison of policies."""
-    from simulator.results.reader import Results
+    from simulator.results.reader import Results, analysis_rows
     from simulator.results.store import Store
 
     store = Store(results)
     if table == Table.policies and format == Format.table:
         print_overview(store, loss_share, risk_level)
         return
-    opened = Results(store)
-    rows = {
-        Table.policies: lambda: opened.summary(loss_share, risk_level),
-        Table.exceedance: opened.exceedance,
-        Table.lines: lambda: opened.lines(loss_share),
-        Table.causes: opened.causes,
-        Table.differences: lambda: opened.differences(loss_share),
-    }.get(table, lambda: opened.risk(table.value, loss_share))()
+    rows = analysis_rows(Results(store), table.value, loss_share, risk_level)
     if top is not None:
         keys = [*store.header.points[0].sweep, "policy"]
         own = groupby(rows, lambda row: [row[key] for key in keys])

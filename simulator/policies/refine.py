@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from simulator.arrays import Floats
 from simulator.cascade.policy import Action, Open, View
 from simulator.errors import InputError, notice, under
 from simulator.partition.refinement import DcFlows, RefineOptions, opened_lines, refine
@@ -57,7 +58,7 @@ class Refine(RefineOptions, Cuts):
     def prepare(self, view: View) -> Sequence[Action]:
         if self.when != "before":
             return ()
-        flows = DcFlows(view.network, view.flow_mw, view.capacity_mw)
+        flows = DcFlows(view.network, view.flow_mw, _active_capacity_mw(view))
         splits, stopped = refine(flows, self, tolerance=view.tolerance)
         if stopped:
             notice(f"refine stops after {len(splits)} steps on {view.grid.name}: {stopped}")
@@ -77,7 +78,7 @@ class Refine(RefineOptions, Cuts):
 
     def _candidates(self, view: View) -> Iterator[Cut]:
         """The plain refinement first; then other bridges for its last step, and other clusters."""
-        start = DcFlows(view.network, view.flow_mw, view.capacity_mw, _BRIDGES_TRIED)
+        start = DcFlows(view.network, view.flow_mw, _active_capacity_mw(view), _BRIDGES_TRIED)
         for emphasis in emphases(view, self.candidates):
             splits, _ = refine(replace(start), self, True, emphasis, view.tolerance)
             if not splits and self.max_congestion is None:
@@ -86,3 +87,17 @@ class Refine(RefineOptions, Cuts):
                 region, label = splits[-1].region, splits[-1].label
                 lines = np.union1d(opened_lines(splits[:-1]), region.lines[choice])
                 yield Cut(Open(lines, self.reclose), region, label, label < 0, True)
+
+
+def _active_capacity_mw(view: View) -> Floats:
+    """What each line's reactive flow leaves of its capacity, so that overloads are the relays'.
+
+    An overloaded line keeps its loading, also if its reactive flow alone is too much.
+    """
+    capacity = view.capacity_mw
+    if view.voltage_pu is None:
+        return capacity
+    active, carried, over = np.abs(view.flow_mw), view.carried_mva, view.overloaded
+    left = np.sqrt(np.maximum(capacity**2 - carried**2 + active**2, 0))
+    left[over] = capacity[over] * active[over] / carried[over]
+    return left

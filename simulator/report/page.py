@@ -48,7 +48,7 @@ def write_report(
     detail; by default, the one with the lowest mean yield.
     """
     store = Store(results.path if isinstance(results, Results) else Path(results))
-    path = store.path.with_suffix(".html") if output is None else Path(output)
+    path = store.path.with_suffix(".html") if output is None else Path(output).expanduser()
     require_writable(path, REPORT, makes_folder=True)
     if figure_format not in _FORMATS:
         raise InputError(
@@ -56,7 +56,7 @@ def write_report(
         )
     context, charts = _gather(store, point, loss_share)
     files = {
-        Path(figures, f"{chart.name}.{figure_format}"): chart
+        Path(figures, f"{chart.name}.{figure_format}").expanduser(): chart
         for chart in charts
         if figures is not None
     }

@@ -102,7 +102,8 @@ def require_free(path: Path, resume: bool, force: bool) -> None:
     require_writable(path, RESULTS, makes_folder=True)
     if resume and force:
         raise InputError(
-            f"{argument('resume', True)} keeps earlier work and {argument('force', True)} discards it; give one of them"
+            f"{argument('resume', True)} keeps earlier work and {argument('force', True)} "
+            "discards it; give one of them"
         )
     if parts_of(path).is_dir():
         _lock(path).release()
@@ -110,11 +111,13 @@ def require_free(path: Path, resume: bool, force: bool) -> None:
         return
     if path.exists():
         raise InputError(
-            f"{path} exists; give another with {argument('output')}, or overwrite it with {argument('force', True)}"
+            f"{path} exists; give another with {argument('output')}, "
+            f"or overwrite it with {argument('force', True)}"
         )
     if header_of(path).exists():
         raise InputError(
-            f"{path} has unfinished work; complete it with {argument('resume', True)}, or discard it with {argument('force', True)}"
+            f"{path} has unfinished work; complete it with {argument('resume', True)}, "
+            f"or discard it with {argument('force', True)}"
         )
 
 
@@ -124,7 +127,8 @@ def _lock(path: Path) -> FileLock:
         lock.acquire(timeout=0)
     except Timeout:
         raise InputError(
-            f"another run is writing {path}; wait for it, or give another file with {argument('output')}"
+            f"another run is writing {path}; wait for it, "
+            f"or give another file with {argument('output')}"
         ) from None
     return lock
 
@@ -166,7 +170,8 @@ class Journal:
             )
         elif difference := _difference(read_header(earlier), header):
             raise InputError(
-                f"cannot resume {path}: {difference}; restore that, give another file with {argument('output')}, "
+                f"cannot resume {path}: {difference}; restore that, "
+                f"give another file with {argument('output')}, "
                 f"or start again with {argument('force', True)}"
             )
         if not self.is_complete:

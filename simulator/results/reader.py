@@ -1,12 +1,14 @@
 """``open_results``: a study's results, finished or not, as tables and statistics."""
 
+import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from simulator import display
 from simulator.errors import InputError, suggest
 from simulator.grid.model import Grid
 from simulator.results import analysis, differences, export, lines, risk
@@ -15,7 +17,9 @@ from simulator.results.layout import AC_ONLY, TABLES, Chunk, Columns, columns_of
 from simulator.results.store import Store
 
 if TYPE_CHECKING:
-    pass
+    import pandas
+
+ANALYSES = ("policies", "exceedance", "lines", "causes", "differences", *risk.TABLES)
 
 
 def open_results(path: str | os.PathLike[str]) -> "Results":
@@ -34,6 +38,24 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results {self.path}{'' if self.complete else ', unfinished'}>"
 
+    def _repr_html_(self) -> str:
+        from simulator.results.caveats import caveats
+
+        def cell(value: float, form: str) -> str:
+            return "" if math.isnan(value) else format(value, form)
+
+        keys = [*self.points[0], "policy"]
+        rows = [
+            {key: row[key] for key in keys}
+            | {"trials": f"{row['trials']:,}", "mean yield": cell(row["mean_yield"], ".4f")}
+            | {"mean loss, MW": cell(row["mean_lost_mw"], ",.5g")}
+            | {"P(loss > 10%)": cell(row["p_large_loss"], ".3g")}
+            | {"yield gained over none": cell(row["gain"], "+.3g")}
+            for row in self.summary()
+        ]
+        notes = [f"{self.failed:,} runs failed and count in no statistic"] if self.failed else []
+        return display.html(repr(self)[1:-1], rows, [*notes, *caveats(self._store)])
+
     def __enter__(self) -> Self:
         return self
 
@@ -42,18 +64,22 @@ class Results:
 
     @property
     def path(self) -> Path:
+        """The results file."""
         return self._store.path
 
     @property
     def complete(self) -> bool:
+        """Whether every trial has been run."""
         return self._store.complete
 
     @property
     def scenario(self) -> dict[str, Any]:
+        """The scenario as it was given."""
         return self._store.header.scenario
 
     @property
     def versions(self) -> dict[str, str]:
+        """The versions of gridcascade and of the libraries that ran the study."""
         return self._store.header.versions
 
     @property
@@ -63,6 +89,7 @@ class Results:
 
     @property
     def policies(self) -> list[str]:
+        """The policies' names."""
         return list(self._store.header.policies)
 
     @property
@@ -71,6 +98,7 @@ class Results:
         return sum(group.failed for group in self._store.groups)
 
     def grid(self, point: int = 0) -> Grid:
+        """The grid at one sweep point."""
         return self._store.grid(self._store.select(point, None)[0])
 
     def batches(self, table: str = "runs") -> Iterator[Columns]:
@@ -96,23 +124,24 @@ class Results:
                 yield export.events_table(store.header, chunk)
             chunk = next(chunks, None)
 
-    def arrays(self, table: str = "runs", columns: Sequence[str] | None = None) -> Columns:
-        """A whole table, or some of its columns, as numpy arrays."""
+    def arrays(self, table: str = "runs", columns: display.Names = None) -> Columns:
+        """All of ``runs`` or ``events``, or some of its columns, as numpy arrays."""
         pieces: dict[str, list[Any]] = {}
         for batch in self.batches(table):
-            for name in batch if columns is None else columns:
-                if name not in batch:
-                    raise InputError(f"no column {name!r} in {table}; {suggest(name, batch)}")
-                pieces.setdefault(name, []).append(batch[name])
+            for name, values in display.chosen(batch, columns, table).items():
+                pieces.setdefault(name, []).append(values)
         return {name: np.concatenate(values) for name, values in pieces.items()}
 
-    def frame(self, table: str = "runs", columns: Sequence[str] | None = None) -> Any:
-        """The same as a pandas DataFrame."""
-        try:
-            import pandas
-        except ImportError:
-            raise InputError("frame() needs pandas; install it, or use arrays()") from None
-        return pandas.DataFrame(self.arrays(table, columns)).infer_objects()
+    def frame(
+        self, table: str = "runs", columns: display.Names = None, *, loss_share: float = 0.1
+    ) -> "pandas.DataFrame":
+        """A table as a DataFrame: ``runs``, ``events``, ``summary``, or any that
+        ``gridcascade summary --table`` prints."""
+        display.require_table(table, (*export.NEEDS, "summary", *ANALYSES))
+        if table in export.NEEDS:
+            return display.data_frame(self.arrays(table, columns))
+        rows = analysis_rows(self, "policies" if table == "summary" else table, loss_share)
+        return display.data_frame(display.by_column(rows), columns, table)
 
     def summary(self, loss_share: float = 0.1, risk_level: float = 0.95) -> list[Row]:
         """Yield, risk and the paired gain over ``none``, for each sweep point and policy."""
@@ -180,6 +209,20 @@ class Results:
             ]
             self._risks[key] = risk.risks(store, groups, loss_share)
         return [dict(row) for found in self._risks[key] for row in getattr(found, table)]
+
+
+def analysis_rows(
+    results: Results, table: str, loss_share: float, risk_level: float = 0.95
+) -> list[Row]:
+    """One of ``ANALYSES``."""
+    own: dict[str, Callable[[], list[Row]]] = {
+        "policies": lambda: results.summary(loss_share, risk_level),
+        "exceedance": results.exceedance,
+        "lines": lambda: results.lines(loss_share),
+        "causes": results.causes,
+        "differences": lambda: results.differences(loss_share),
+    }
+    return own[table]() if table in own else results.risk(table, loss_share)
 
 
 def _require_share(name: str, value: float) -> None:

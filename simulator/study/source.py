@@ -69,8 +69,9 @@ class Source:
             for key in self._values_set:
                 if key[: len(swept)] == swept:
                     raise InputError(
-                        f"{argument('overrides')} {dotted(key)}: the sweep over {origin[1]} would replace it; "
-                        f"set {origin[1]} itself, or drop the sweep by setting sweep to {{}}"
+                        f"{argument('overrides')} {dotted(key)}: the sweep over {origin[1]} would "
+                        f"replace it; set {origin[1]} itself, or drop the sweep by setting sweep "
+                        "to {}"
                     )
 
     @property

@@ -93,7 +93,7 @@ def test_a_sweep_of_upgrades_solves_the_outages_once_and_replays(tmp_path, monke
     [
         ({9: 2}, "capacity.upgrade.9: no line 9"),
         ({1: 2, "1-2#1": 3}, r"line 1 \(1-2\) is named twice"),
-        ({1: 0}, "capacity.upgrade.1: expected greater than 0"),
+        ({1: 0}, "capacity.upgrade.1: expected a number above 0"),
         ([1], "expected lines with factors"),
     ],
 )

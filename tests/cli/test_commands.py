@@ -50,17 +50,11 @@ def test_help_imports_no_numba_and_the_public_surface_is_what_we_mean_to_keep():
     assert all(f"\n  {name} " in out for name in COMMANDS)
     assert {name for name in simulator.__all__ if getattr(simulator, name)} == {
         *("load_grid", "simulate", "run_study", "open_results", "write_report", "figures"),
-        *(
-            "partition_grid",
-            "Factors",
-            "Policy",
-            "Open",
-            "Redispatch",
-            "SetOutputs",
-            "Outages",
-            "Outage",
-        ),
-        *("InputError", "StudyStopped"),
+        *("partition_grid", "Factors", "InputError", "StudyStopped"),
+        *("Policy", "View", "Action", "Open", "Redispatch", "SetOutputs", "Outcome"),
+        *("Outages", "Outage", "Target"),
+        *("Grid", "CascadeResult", "Event", "SheddingEvent", "Results"),
+        *("Partition", "PartitionStep", "ReactanceChange"),
     }
 
 
@@ -219,7 +213,7 @@ def test_factors_writes_what_python_computes(cli):
         ("factors case14 --method dual", "unknown method 'dual'"),
         ("factors case14 --rows 99", "no line 99"),
         ("partition case14 --clustering spectral", "expected 'fastgreedy'"),
-        ("partition case14 --clusters 1", "greater than or equal to 2"),
+        ("partition case14 --clusters 1", "2 or more"),
         ("inspect case14 --plot a.bmp", "end the name in .svg"),
         ("attack case14 -k 99 --capacity uniform", "99 lines cannot fail"),
         ("inspect case14 --case-format matpower", "applies only to the path"),

@@ -162,7 +162,7 @@ def test_a_run_killed_at_several_moments_resumes_to_the_same_bytes(
         wait_for(
             lambda left=children: all(not c.is_running() or c.status() == "zombie" for c in left)
         )
-    with pytest.raises(InputError, match="unfinished work; complete it with --resume"):
+    with pytest.raises(InputError, match="unfinished work; complete it with resume=True"):
         run_study(study, tmp_path / "out.h5")
     assert_resumes(study, tmp_path / "out.h5", expected)
 
