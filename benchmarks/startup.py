@@ -1,4 +1,4 @@
-"""A small study from the command line to its summary, beside importing what it cannot do without."""
+"""A small study from the command line to its summary, beside the imports that it needs."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory

@@ -44,6 +44,11 @@ class Job:
     trials: int
     """The length of the plan times its repeats."""
 
+    @property
+    def fits_lanes(self) -> bool:
+        """Whether lanes could end all its cascades, if no events were wanted."""
+        return all(e.has_shortcut and not e.policy.responds for e in self.engines)
+
 
 @dataclass(frozen=True, eq=False)
 class Study:

@@ -91,14 +91,10 @@ class _Runner:
         self, study: Study, header: Header, workers: int | None, scheduler: str | None
     ) -> None:
         self.study, self.failed = study, 0
-        self.may_hint = any(
-            job.records_events
-            and all(e.has_shortcut and not e.policy.responds for e in job.engines)
-            for job in study.jobs
-        )
+        self.may_hint = any(job.records_events and job.fits_lanes for job in study.jobs)
         self.schedule = Schedule(
             [
-                PointSchedule(point, scenario.precision, getattr(job.plan, "enumerated", 0))
+                PointSchedule(point, scenario.precision, job)
                 for point, job, scenario in zip(
                     header.points, study.jobs, study.scenarios, strict=True
                 )

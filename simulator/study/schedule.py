@@ -9,6 +9,7 @@ from simulator.results.layout import Chunk, Point
 from simulator.results.sampling import Design
 from simulator.results.tally import Tallied, Tally, is_large
 from simulator.study.chunks import Task
+from simulator.study.prepare import Job
 from simulator.study.scenario import Precision
 
 CHUNK_S = 0.4
@@ -16,18 +17,22 @@ CHUNK_S = 0.4
 
 MAX_CHUNK_RUNS = 1 << 15
 
+_FILLS_LANES = 96
+"""Lanes stand idle while a chunk's last cascades end, so their chunks are never smaller."""
+
 
 class PointSchedule:
     """One sweep point. Chunk sizes follow the clock, but where it stops depends only on yields."""
 
-    def __init__(self, point: Point, precision: Precision | None, enumerated: int = 0) -> None:
+    def __init__(self, point: Point, precision: Precision | None, job: Job) -> None:
         self.trials, self.issued, self.done = point.trials, 0, 0
         self.n_policies, self.precision = len(point.policies), precision
         self.trial_s: float | None = None
+        self.least = _FILLS_LANES if job.fits_lanes and not job.records_events else 1
         self.size = 1
         self.missed = ""
         """How the last check fell short of the precision; empty if it did not."""
-        self._enumerated = enumerated
+        self._enumerated = getattr(job.plan, "enumerated", 0)
         self._design = Design(point.random_model, 0, point.beyond)
         self._tallies = [Tally.at(point) for _ in point.policies]
 
@@ -86,7 +91,8 @@ class Schedule:
             point = self.points[self._current]
             if point.issued < point.trials:
                 start = point.issued
-                point.issued = min(start + point.size, point.next_check(start))
+                size = max(point.size, min(point.least, MAX_CHUNK_RUNS))
+                point.issued = min(start + size, point.next_check(start))
                 return Task(self._current, start, point.issued)
             self._current += 1
             for following in self.points[self._current : self._current + 1]:

@@ -1,9 +1,14 @@
 """Endings in bulk against the engine."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from numpy.testing import assert_allclose
 
 from simulator import Open, Outage, Policy, Redispatch, load_grid, run_study
@@ -186,3 +191,20 @@ def test_a_long_study_that_logs_events_hints_at_recording_runs(tmp_path, monkeyp
     ):
         run_study(scenario(700, **keys), tmp_path / "out.h5", workers=1, force=True)
         assert caplog.text.count("with record: runs") == hints
+
+
+@pytest.mark.parametrize(("record", "first"), [("runs", [96, 192, 200]), ("events", [1, 2, 3])])
+def test_chunks_fill_the_lanes_however_slow_a_cascade_is(tmp_path, monkeypatch, record, first):
+    monkeypatch.setattr(schedule, "CHUNK_S", 0)
+    done = []
+    study = scenario(200 if record == "runs" else 3, record=record)
+    run_study(study, tmp_path / "out.h5", workers=1, progress=lambda n, _: done.append(n))
+    assert done[1:] == first
+
+
+def test_a_processor_without_wide_vectors_exports_the_same_bytes(cli, tmp_path):
+    Path("study.yaml").write_text(yaml.safe_dump(STUDY))
+    generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    command = [sys.executable, "-m", "simulator", "run", "study.yaml", "--workers", "1"]
+    subprocess.run(command, env=generic, check=True, capture_output=True)
+    assert cli("export", "results/study.h5") == cli("export", run_study(STUDY, "own.h5").path)
