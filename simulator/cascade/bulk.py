@@ -3,9 +3,10 @@
 What the model allows is ended here. The callers in this package run the rest on the engine.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
@@ -61,6 +62,11 @@ class Outcomes:
 
     def __setitem__(self, index: int, outcome: Outcome) -> None:
         self.table[:, index], self.done[index] = outcome, True
+
+    def update(self, outcomes: Mapping[int, Outcome]) -> None:
+        values = np.fromiter(chain.from_iterable(outcomes.values()), float)
+        indices = np.fromiter(outcomes, np.int64)
+        self.table[:, indices], self.done[indices] = values.reshape(-1, len(_KINDS)).T, True
 
 
 def outage_rows(outage: Outage, grid: Grid, time_s: float = 0.0) -> list[tuple[int, int, float]]:

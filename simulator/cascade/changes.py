@@ -4,7 +4,7 @@ These update the cascade's state, and hand new injections and reclosed lines to 
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from simulator.grid.topology import islands_of
 from simulator.solvers.interface import NO_LINES, Solver
 
 
-class Change(NamedTuple):
+@dataclass(slots=True)
+class Change:
     lines: Ints
     """To open."""
     steps: tuple[tuple[int, int], ...]
@@ -69,7 +70,7 @@ def _failure(state: CascadeState, solver: Solver, change: Change) -> Change:
     solver.close(closing)
     state.held, state.standby = state.held - back, state.standby - back
     state.reclosed |= back
-    return change._replace(steps=((RECLOSE, len(closing)), *change.steps))
+    return replace(change, steps=((RECLOSE, len(closing)), *change.steps))
 
 
 def by_policy(

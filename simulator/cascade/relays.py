@@ -109,15 +109,12 @@ class InverseTime(Relay):
         if not memory:
             if not len(lines):
                 return 0, lines
-            memory["heat"] = np.zeros((meter.n_lines + 1, 4))
-        return _next_trip(
-            memory["heat"],
-            float(time_s),
-            lines,
-            meter.overload(),
-            self.trip_s * self.overload,
-            self.cooling_s,
+            memory["heat"] = np.zeros((meter.n_lines + 1, 4)), np.zeros(meter.n_lines, np.int64)
+        (state, due), threshold = memory["heat"], self.trip_s * self.overload
+        delay_s, count = _next_trip(
+            state, due, float(time_s), lines, meter.overload(), threshold, self.cooling_s
         )
+        return delay_s, due[:count]
 
 
 _HEAT, _SINCE, _RATE, _HEATING = range(4)
@@ -125,9 +122,15 @@ _HEAT, _SINCE, _RATE, _HEATING = range(4)
 
 @kernel
 def _next_trip(
-    state: Floats, now: float, lines: Ints, loading: Floats, threshold: float, cooling_s: float
-) -> tuple[float, Ints]:
-    """Bring the heat up to ``now`` and find the lines that reach the threshold first.
+    state: Floats,
+    due: Ints,
+    now: float,
+    lines: Ints,
+    loading: Floats,
+    threshold: float,
+    cooling_s: float,
+) -> tuple[float, int]:
+    """Bring the heat up to ``now``, and list in ``due`` the lines that reach the threshold first.
 
     Cooling is applied when a line next heats up, so the work is that of the overloaded lines
     alone. Column ``_HEATING`` lists them, and its last place holds their number.
@@ -147,12 +150,12 @@ def _next_trip(
         first = min(first, max(threshold - state[line, _HEAT], 0.0) / state[line, _RATE])
     # Twin lines are due together but for rounding.
     latest = first * (1 + 1e-8) + 1e-12
-    due, count = np.empty(len(lines), np.int64), 0
+    count = 0
     for line in lines:
         if threshold - state[line, _HEAT] <= latest * state[line, _RATE]:
             due[count] = line
             count += 1
-    return first if count else 0.0, due[:count]
+    return first if count else 0.0, count
 
 
 RELAYS: Family[Relay] = Family(

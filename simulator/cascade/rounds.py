@@ -19,6 +19,9 @@ from simulator.solvers.interface import NO_LINES, Solver
 MAX_ORDERS = 10_000
 """A policy that acts more often than this in one cascade is taken to be in a loop."""
 
+_new = tuple.__new__
+"""Makes a named tuple in a third of the time that calling its class takes."""
+
 
 class Responder(Protocol):
     """A policy, bound to its view of this cascade."""
@@ -26,6 +29,11 @@ class Responder(Protocol):
     def respond(self) -> Sequence[Action]: ...
 
     def dropped(self) -> None: ...
+
+
+class Clock(Environment):
+    """SimPy binds shortcuts such as ``timeout`` anew for each instance of its own class, which
+    would take a tenth of a small cascade. It does not for a subclass."""
 
 
 class Cascade:
@@ -42,14 +50,14 @@ class Cascade:
     ) -> None:
         self.rules, self.solver, self.state, self.trial = rules, solver, state, trial
         self.steps = list(steps)
-        self.clock = Environment(time_s)
+        self.clock = Clock(time_s)
         self._meter = Meter(solver, rules.seed, trial, rules.stream)
         self._responder: Responder | None = None
         self._observe: Callable[[], None] | None = None
         self._next_trip: Event | None = None
         """The relays' latest decision. Earlier ones stay on the clock, and are ignored."""
         self._orders = self._idle_orders = 0
-        self._order_waits = self._cut_short = False
+        self._order_waits = self._cut_short = self._uses_clock = False
 
     def run(
         self,
@@ -126,10 +134,9 @@ class Cascade:
 
     def _ask_relays(self) -> Change | None:
         """The next trip if it is due before anything else. A later one goes on the clock."""
-        clock = self.clock
-        delay_s, lines = self.rules.relay.decide(self._meter, clock.now, self.state.relay_memory)
-        hidden = NO_LINES
-        if self.rules.hidden_failure:  # the lines are then needed after the next reflow too
+        rules, now, hidden = self.rules, self.clock.now, NO_LINES
+        delay_s, lines = rules.relay.decide(self._meter, now, self.state.relay_memory)
+        if rules.hidden_failure:  # the lines are then needed after the next reflow too
             lines, hidden = lines.copy(), self._hidden_failures()
         self._next_trip, self._cut_short = None, False
         if len(hidden):  # they trip at once, ahead of any overload that takes time
@@ -137,7 +144,7 @@ class Cascade:
             delay_s, hidden = 0, np.setdiff1d(hidden, lines)
         elif not len(lines):
             return None
-        if not delay_s and clock.peek() > clock.now:
+        if not delay_s and (not self._uses_clock or self.clock.peek() > now):
             return by_relays(self.state, self.solver, lines, hidden)
         self._next_trip = self._after(delay_s, self._on_trip, (lines, hidden))
         self._cut_short = self._next_trip is None
@@ -155,7 +162,7 @@ class Cascade:
         """Put an event on the clock, unless it lies beyond the horizon."""
         if self.clock.now + delay_s > self.rules.horizon_s:
             return None
-        event = Timeout(self.clock, delay_s, value)
+        event, self._uses_clock = Timeout(self.clock, delay_s, value), True
         event.callbacks.append(callback)
         return event
 
@@ -170,14 +177,14 @@ class Cascade:
         state.lost_mw[change.blamed] += lost_mw
         for cause, count in change.steps:
             share = lost_mw if cause == change.blamed else 0.0
-            self.steps.append(Step(now, state.round, cause, count, resolved, share))
+            self.steps.append(_new(Step, (now, state.round, cause, count, resolved, share)))
         self._idle_orders = 0
         if self._observe is not None:
             self._observe()
 
     def _finish(self, overloaded_before: bool) -> Outcome:
         """Run the clock until no relay, policy or outage has an event pending."""
-        if self.clock.peek() < np.inf:
+        if self._uses_clock:
             self.clock.run()
         state, (served, islands) = self.state, self.solver.totals()
         return Outcome(

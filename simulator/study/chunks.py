@@ -3,6 +3,7 @@
 An error in one cascade is recorded as that run's failure, and the others go on.
 """
 
+from functools import cached_property
 from itertools import chain
 from typing import NamedTuple
 
@@ -64,7 +65,16 @@ class _Outages:
     def __getitem__(self, index: int) -> Outage:
         if index in self.errors:
             raise self.errors[index]
-        return self._given[index] if self._given else outage_at(self.sets, index)
+        if self._given:
+            return self._given[index]
+        if (start := self._start_of_lines) is not None:
+            return Outage(self.sets.position[start[index] : start[index + 1]])
+        return outage_at(self.sets, index)
+
+    @cached_property
+    def _start_of_lines(self) -> list[int] | None:
+        """Where each set starts, if all are of lines alone."""
+        return None if self.sets.element.any() else list(self.sets.start.tolist())
 
 
 def run_chunk(job: Job, task: Task) -> Chunk:
@@ -74,11 +84,12 @@ def run_chunk(job: Job, task: Task) -> Chunk:
     outcomes = [_shortcut(job, engine, outages, trials) for engine in job.engines]
     # Runs lie trial by trial, and within a trial policy by policy.
     ended = np.column_stack([found.done for found in outcomes]).ravel()
+    ran: list[dict[int, Outcome]] = [{} for _ in job.engines]
     for run in np.flatnonzero(~ended).tolist():
         index, policy = divmod(run, n_policies)
         engine = job.engines[policy]
         try:
-            outcomes[policy][index] = engine.run(outages[index], task.start + index)
+            ran[policy][index] = engine.run(outages[index], task.start + index)
         except Exception as error:  # a user's plug-in can raise anything
             log.add_failure(run, error)
             continue
@@ -87,6 +98,8 @@ def run_chunk(job: Job, task: Task) -> Chunk:
             log.add_events(run, engine.steps, *engine.history())
             if sheds := engine.sheds:
                 log.add_sheds(run, sheds)
+    for found, own in zip(outcomes, ran, strict=True):
+        found.update(own)
 
     sets, table = outages.sets, outcomes[0].table
     if n_policies > 1:
