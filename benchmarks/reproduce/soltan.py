@@ -29,7 +29,7 @@ def main() -> None:
             "mves_rb below greedy": y["mves_rb"] < y["greedy"] - 1e-9,
             "max_flow below greedy": y["max_flow"] < y["greedy"] - 1e-9,
             "search below stepwise_greedy": y["search"] < y["stepwise_greedy"] - 1e-9,
-            "search above it": y["search"] > y["stepwise_greedy"],
+            "search above it": y["search"] > y["stepwise_greedy"] + 1e-9,
         }
         counts.append(label | {name: int(holds.sum()) for name, holds in pairs.items()})
     for case in ("case118", "case300"):

@@ -36,10 +36,12 @@ class Search(Attack):
         limit = len(yields) + self.budget
         # On a large grid, a sample of the replacements leaves budget for more than one step.
         width = min(len(pool), max(self.budget // (4 * self.k), 50))
-        queue = sorted((value, lines) for lines, value in yields.items())
+        # Sets of equal yield come in random order, or the search would keep to low line numbers.
+        tie = generator(target.seed, 0, "search ties").random
+        queue = sorted((value, tie(), lines) for lines, value in yields.items())
         swapped: set[LineSet] = set()
         while queue and len(yields) < limit:
-            lines = queue[0][1]
+            lines = queue[0][2]
             rests = [lines[:i] + lines[i + 1 :] for i in rng.permutation(self.k)]
             rest = next((rest for rest in rests if rest not in swapped), None)
             if rest is None:
@@ -51,7 +53,7 @@ class Search(Attack):
             new = [lines for lines in swaps if lines not in yields][: limit - len(yields)]
             for lines, value in zip(new, rehearsal.yields(new), strict=True):
                 yields[lines] = value
-                heapq.heappush(queue, (value, lines))
+                heapq.heappush(queue, (value, tie(), lines))
         return min(yields, key=lambda lines: (yields[lines], lines))
 
     def _heuristic(self, name: Heuristic) -> Attack:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.stats import binomtest, chisquare
 
-from simulator import InputError, Policy, load_grid, simulate
+from simulator import InputError, Policy, load_grid, run_study, simulate
 from simulator.flow.direct import laplacian
 from simulator.flow.dispatch import operating_point
 from simulator.study.prepare import prepare
@@ -192,3 +192,16 @@ def test_random_chemistry_finds_distinct_minimal_sets():
         assert yield_of(lines) < 0.75
         parts = (part for size in range(1, len(lines)) for part in combinations(lines, size))
         assert all(yield_of(part) >= 0.75 for part in parts)
+
+
+def test_search_leaves_the_plateau_on_which_the_greedy_attack_stays(tmp_path):
+    grid = {
+        "case": "case118",
+        "capacity": "uniform",
+        "unit_reactance": True,
+        "net_injections": True,
+    }
+    attacks = ["search", "stepwise_greedy"]
+    study = {"grid": grid, "sweep": {"outages": attacks, "outages.k": [10, 12, 14]}}
+    search, greedy = run_study(study, tmp_path / "out.h5").arrays()["yield"].reshape(2, -1).mean(1)
+    assert search < greedy - 0.05
