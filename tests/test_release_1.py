@@ -67,3 +67,18 @@ def test_plug_ins_find_every_member_that_the_manual_described(tmp_path):
     source = {"grid": {"case": parallel(200, 80)}, "outages": Worst(), "policies": [Looks()]}
     runs = run_study(source, tmp_path / "out.h5").arrays()
     assert (runs["outage"].tolist(), runs["error"].tolist()) == (["1"], [""])
+
+
+def test_an_outage_kind_keeps_its_own_names_for_options_and_methods(tmp_path):
+    class Mine(Outages):
+        probabilities: tuple[float, ...] = (0.5, 0.25)
+        distinct: bool = True
+
+        def check(self):
+            return [Outage([line]) for line in range(len(self.probabilities))]
+
+        def plan(self, target):
+            return self.check()
+
+    results = run_study({"grid": {"case": "case9"}, "outages": Mine()}, tmp_path / "a.h5")
+    assert results.arrays()["outage"].tolist() == ["1", "2"]

@@ -35,7 +35,7 @@ class Attack(Outages):
         target.pool("lines", self.k)
         return [Outage(np.array(sorted(self.choose(target))))] * self.trials
 
-    def distinct(self, plan: Plan) -> int:
+    def _distinct(self, plan: Plan) -> int:
         return 1
 
 

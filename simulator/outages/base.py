@@ -71,6 +71,7 @@ class Target:
     """What an outage kind may know about the grid that it strikes."""
 
     system: System
+    """Its ``grid`` is the grid as it was read."""
     seed: int
     engine: Callable[[Any], "Engine"]
     """The engine under the scenario's cascade settings and a policy: ``"none"``, the name of one
@@ -87,7 +88,7 @@ class Target:
         return self.folder / Path(file).expanduser()
 
     def pool(self, element: Element = "lines", k: int = 1) -> Ints:
-        """The elements that can fail, of which there must be at least ``k``."""
+        """The positions of the elements that can fail, of which there must be at least ``k``."""
         grid = self.system.grid
         if element == "generators":
             require_separate_generators(grid)
@@ -109,20 +110,22 @@ class Outages(Options):
 
     @abstractmethod
     def plan(self, target: Target) -> Plan:
-        """Called once for each sweep point."""
+        """Each trial's ``Outage``, as a list. Called once for each sweep point."""
 
     @property
     def is_sample(self) -> bool:
         """Whether trials are independent draws, so that means over them have an interval."""
         return False
 
-    def check(self, grid: Grid) -> None:
+    # The rest is for built-in kinds. The underscores leave the plain names to plug-ins' options.
+
+    def _check(self, grid: Grid) -> None:
         """Refuse what cannot be run, before any time goes into a dispatch or capacities."""
 
-    def probabilities(self, plan: Plan) -> list[float]:
+    def _probabilities(self, plan: Plan) -> list[float]:
         """If lines fail independently: each one's chance, or one for all."""
         return []
 
-    def distinct(self, plan: Plan) -> int:
+    def _distinct(self, plan: Plan) -> int:
         """How many trials pass before the plan repeats itself; 0 for a sample."""
         return 0 if self.is_sample else len(plan)

@@ -44,7 +44,7 @@ class Independent(Outages):
         default=10_000_000, ge=1, le=10**12, description="More such sets than this are refused."
     )
 
-    def check(self, grid: Grid) -> None:
+    def _check(self, grid: Grid) -> None:
         if self.file is None and 0 < self.probability < 1:
             self._require_few(int(grid.network.closed.sum()))
 
@@ -74,7 +74,7 @@ class Independent(Outages):
             target.shared[key] = RareSets.of(*given, target.engine("none"))
         return replace(target.shared[key], seed=target.seed)
 
-    def probabilities(self, plan: Plan) -> list[float]:
+    def _probabilities(self, plan: Plan) -> list[float]:
         assert isinstance(plan, _Draws | RareSets)
         if self.file is None:
             return [self.probability]

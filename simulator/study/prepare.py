@@ -117,7 +117,7 @@ class Builder:
                 lambda: load_grid(**reading, folder=self._folder), "grid", reading | {"case": case}
             )
         with under("outages"):
-            scenario.outages.check(grid)
+            scenario.outages._check(grid)
         rule, models = settings.capacity, sizing_models(settings.capacity, scenario.cascade)
         points = [self._point(grid, settings.dispatch, model.power_flow) for model in models]
         largest_mw = None

@@ -45,9 +45,9 @@ def describe(study: Study) -> tuple[Header, list[System]]:
                 contingencies=names if any(names) else [],
                 random_model=scenario.has_random_model,
                 beyond=job.plan.beyond if isinstance(job.plan, WeightedPlan) else None,
-                probability=scenario.outages.probabilities(job.plan),
+                probability=scenario.outages._probabilities(job.plan),
                 same_trials_as=first if first < len(points) else None,
-                listed=scenario.outages.distinct(job.plan),
+                listed=scenario.outages._distinct(job.plan),
                 no_outage_yield={
                     name: control
                     for name, engine in zip(scenario.policy_names, job.engines, strict=True)
