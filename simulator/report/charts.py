@@ -58,11 +58,11 @@ def choose_charts(
             )
             yield chart("exceedance", caption, 3.1 + legend)
         yield chart("loss_by_cause", "What the demand was lost to.", height + 0.2)
-    for table, caption in (
-        ("triggers", "Lines that start it"),
-        ("carriers", "Lines that carry it"),
+    for table, column, caption in (
+        ("triggers", "risk_mw", "Lines that start it"),
+        ("carriers", "first_mw", "Lines that trip first"),
     ):
-        if by_line := {row["line"]: row["risk_mw"] for row in getattr(risk, table, ())}:
+        if by_line := {row["line"]: row[column] for row in getattr(risk, table, ()) if row[column]}:
             on_map = partial(
                 line_counts, grid=results.grid(point), counts=by_line, meaning="Risk (MW)"
             )

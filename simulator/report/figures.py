@@ -1,4 +1,4 @@
-"""The public figures, as ``simulator.figures``. Each takes matplotlib axes first."""
+"""The report's figures. Each paints on the matplotlib axes that it is given."""
 
 from simulator.report.grid_figures import before_and_after, bridge_blocks, influence
 from simulator.report.study_figures import (

@@ -150,5 +150,6 @@ def what_was_run(point: Point, trials: int) -> str:
 def _brief(spec: dict[str, Any] | str) -> str:
     if isinstance(spec, str):
         return spec
-    options = [f"{key} {value}" for key, value in spec.items() if key != "kind" and value]
+    told = {key: value for key, value in spec.items() if value and (key, value) != ("flows", "own")}
+    options = [f"{key} {value}" for key, value in told.items() if key != "kind"]
     return spec["kind"] + (f" ({', '.join(options)})" if options else "")

@@ -177,6 +177,9 @@ class _Sums:
             (ratio(out, p) - ratio(everywhere - out, 1 - p)) * ((p > 0) & (p < 1 - SAME_YIELD))
             for out, everywhere in zip(by_line[1:], total[1:], strict=True)
         )
+        if not self.group.tallied.sample.design.is_exact:
+            # That no sample had a large loss with a line out does not mean that it prevents them.
+            slope_large[by_line[2] == 0] = 0.0
         return [
             self.group.label
             | line_columns(self.grid, line)

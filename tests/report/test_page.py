@@ -242,3 +242,16 @@ def test_the_layout_is_stable_keeps_lines_short_and_yields_to_coordinates():
     given = np.random.default_rng(0).uniform(0, 1000, (300, 2))
     placed = bus_positions(replace(grid, buses=replace(grid.buses, xy=given)))
     assert placed * np.ptp(given, axis=0).max() == pytest.approx(given - given.min(axis=0))
+
+
+def test_no_table_scrolls_sideways_at_1300_pixels(browser, tmp_path):
+    policies = ["none", {"kind": "refine", "name": "preventive_redispatch_reclose"}]
+    upgrades = [{}, dict.fromkeys(range(100, 115), 1.5)]
+    study = scenario(8, policies=policies, sweep={"grid.capacity.upgrade": upgrades})
+    page = browser.new_page(viewport={"width": 1300, "height": 800})
+    page.goto(write_report(run_study(study, tmp_path / "out.h5")).as_uri())
+    assert "With no outage" in page.locator("#summary").inner_text()
+    widths = page.locator(".scroll").evaluate_all(
+        "all => all.map(e => e.scrollWidth - e.clientWidth)"
+    )
+    assert len(widths) > 2 and not any(widths)

@@ -254,3 +254,11 @@ def test_the_report_and_the_summary_say_where_the_risk_comes_from(study, cli):
         assert len(cli("summary", results.path, "--table", table, "--top", 2).out.splitlines()) == 5
     assert f"<tr><td>{first['line']}</td>" in page and "What each point saves" in page
     assert 'id="risk_triggers"' in page and 'id="lines_started"' not in page
+
+
+def test_a_line_that_no_sample_shows_in_a_large_loss_is_not_said_to_prevent_them(tmp_path):
+    outages = {"kind": "independent", "probability": 1e-5, "exact": 1, "trials": 20}
+    grid = {"case": "case118", "capacity": "n_minus_1"}
+    rows = run_study({"grid": grid, "outages": outages}, tmp_path / "out.h5").risk("triggers")
+    chance = {row["line"]: row["p_large_loss"] for row in rows}
+    assert (chance[7], chance[184]) == (pytest.approx(1e-5, rel=0.02), 0)
