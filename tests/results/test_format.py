@@ -135,3 +135,20 @@ def test_the_replay_of_a_version_1_file_says_when_the_corrected_model_differs(cl
     assert "0.1.0 counted 300.0 MW" in cli("summary", path).err
     assert "no longer gives the stored result" in write_report(path, "out.html").read_text()
     assert cli("replay", VERSION_1, "--trial", 0).err == ""
+
+
+def test_a_file_of_format_version_2_opens_whole(cli):
+    """Written by release 0.2.0, with weights, both power flows and notes. Never write it again."""
+    path = VERSION_1.with_name("format-2.h5")
+    commands = {name: ("export", path, "--table", name) for name in ("runs", "events", "shedding")}
+    for table, command in (commands | {"summary": ("summary", path, "--format", "csv")}).items():
+        with path.with_name(f"format-2-{table}.csv").open() as file:
+            expected = list(csv.DictReader(file))
+        found = list(csv.DictReader(io.StringIO(cli(*command).out)))
+        assert len(found) == len(expected) > 0
+        for was, now in zip(expected, found, strict=True):
+            for name, text in was.items():  # statistics are summed anew, in the processor's order
+                assert now[name] == text or float(now[name]) == pytest.approx(float(text), 1e-12)
+    ran = cli("replay", path, "--trial", 1, "--point", 1)
+    assert (ran.err, "lowest voltage" in ran.out) == ("", True)
+    assert 'id="replay-data"' in write_report(path, "out.html").read_text()
