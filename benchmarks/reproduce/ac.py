@@ -31,6 +31,7 @@ POLICY_TRIALS = 150
 POLICIES = [
     "none",
     "shed",
+    {"kind": "switch", "lookahead": True},
     {"kind": "ici", "lookahead": True},
     {"kind": "refine", "name": "adaptive", "when": "overload", "lookahead": True},
     {"kind": "ici", "name": "ici_blind"},

@@ -8,7 +8,7 @@ from simulator import run_study
 from simulator.results.reader import Results
 
 RESULTS = ROOT / "results"
-_PAGES = {"validation": "Validation", "ac": "AC cascades"}
+_PAGES = {"validation": "Validation", "ac": "AC cascades", "policies": "Policies"}
 
 
 def run(name: str) -> Results:

@@ -1,15 +1,12 @@
 """The comparison of mitigation policies. It has no published counterpart."""
 
 import math
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-import yaml
 from matplotlib.axes import Axes
 
-from benchmarks.common import ROOT
+from benchmarks.common import on_dangerous_pairs, shipped
 from benchmarks.reproduce.pages import RESULTS, run, write
 from simulator import figures, run_study
 from simulator.report.style import draw
@@ -25,7 +22,27 @@ STUDIES = {
 ERRING = ("shed_lookahead", "switch", "switch_then_shed", "ici", "adaptive")
 CURVES = ("none", "shed", "switch", "switch_then_shed", "ici", "preventive")
 
-ADVICE = "ADVICE"
+ADVICE = """\
+## Which policy, when
+
+- **If load can be shed at once, shed it.** `shed` keeps the most demand on every grid here. Give it
+  `lookahead`: without, it also cuts load where letting the line trip would have cost less, which
+  harms a third of the trials on the stressed grid. If generators can rise, add `raise_generation`.
+- **If lines can be switched, try that first.** `switch` gains most of what shedding does, by
+  opening a line or two. It keeps most of that even without lookahead (`switch_blind`). Switching
+  and then shedding beats either alone.
+- **Islanding and adaptive refinement need a good model.** With an exact lookahead they help and
+  never harm, though by less than switching. On the stressed grid, an error of 5% in the capacities
+  takes nearly all of that gain, since lines that run at their limit then look overloaded. Without
+  lookahead, islanding does more harm than good there.
+- **Do not refine in advance.** `preventive` lowers the mean yield on every grid here, and on
+  [nearly every secure one](refinement.md) that we tried.
+- **Do not spend a secure grid's margin.** The control `redispatch` switches nothing and only moves
+  to the least cost within the capacities. On the secure grid that alone loses more than any
+  corrective policy gains.
+
+A trial is *helped* or *harmed* if its yield is above or below that of `none` on the same outage.
+Each scenario says what its policies' names stand for."""
 
 
 def main() -> None:
@@ -51,7 +68,20 @@ def main() -> None:
                 "the share of trials harmed:",
                 _with_errors(name, results, trials),
             ]
-    write("policies", "Policies compared", *parts)
+    rows = _run(on_dangerous_pairs()).summary()
+    parts += [
+        "## The dangerous pairs of a large secure grid: case2383wp\n\nUnder `n_minus_1`, every "
+        f"tenth of the pairs whose outage trips a line: {rows[0]['trials']} in all.",
+        [_row(row) for row in rows],
+    ]
+    write("policies", "Policies compared", *parts, page="policies")
+
+
+def _run(scenario: dict[str, Any]) -> Results:
+    results = run_study(scenario, RESULTS / "policies.h5", force=True)
+    if results.failed:
+        raise SystemExit(f"{results.failed} runs failed on {results.grid().name}")
+    return results
 
 
 class _FewCurves:
@@ -73,23 +103,21 @@ def _row(row: dict[str, Any]) -> dict[str, str]:
     }
     paired = dict.fromkeys(paired, "") if row["policy"] == "none" else paired
     own = {"policy": row["policy"], "mean yield": f"{row['mean_yield']:.4f}"}
-    control = row["no_outage_yield"]
-    own["with no outage"] = "" if math.isnan(control) else f"{control:.4f}"
+    if not math.isnan(control := row["no_outage_yield"]):
+        own["mean yield"] += f" ({control:.4f} with no outage)"
+    if math.isnan(row["gain_low"]) and row["exact"]:
+        del paired["95% interval"]
     return own | paired | {"lines switched": f"{row['switched_lines']:.1f}"}
 
 
 def _with_errors(name: str, exact: Results, trials: int) -> list[dict[str, str]]:
-    scenario = yaml.safe_load((ROOT / "scenarios" / f"{name}.yaml").read_text())
+    scenario = shipped(name)
     scenario["outages"]["trials"] = trials
     named = dict(zip(exact.policies, scenario["policies"], strict=True))
     columns = {"no error": exact.arrays()}
     for error in (0.05, 0.1):
         scenario["policies"] = [_erring(named[policy], error) for policy in ERRING]
-        with TemporaryDirectory() as folder:
-            results = run_study(scenario, Path(folder, "out.h5"))
-            if results.failed:
-                raise SystemExit(f"{results.failed} runs of {name} failed")
-            columns[f"{error:.0%}"] = results.arrays()
+        columns[f"{error:.0%}"] = _run(scenario).arrays()
 
     def yields(runs: dict[str, Any], policy: str) -> Any:
         own = runs["policy"] == policy

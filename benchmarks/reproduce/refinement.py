@@ -36,7 +36,27 @@ LIMITS = (0.6, 0.8, 1.0)
 SIZES = (2, 6)
 SETTINGS = CascadeSettings()
 
-METHOD = "METHOD"
+METHOD = """\
+Does refining a grid before any outage pay, if the grid has margin? Hardly ever. It confines the
+first reflow to fewer buses, as the theory says. But it spends the margin and makes new bridges, so
+more lines trip, they trip farther from the outage, and more demand is cut off.
+
+- With the capacities as they are, refinement loses yield in every setting, whatever
+  `max_congestion`. A lower limit only does less harm, by opening fewer lines.
+- With the capacities raised until the refined grid is N-1 secure too, it can cut the number of
+  trips. It gains yield, beyond the interval, in one setting: case118 with little margin and six
+  lines out.
+
+Each grid gets `capacity: n_minus_1` at the factor `alpha`, and is refined into four blocks under a
+`max_congestion` of 0.6, 0.8 and 1. Limits under which no line opens have no row. Each row has 500
+random outages, and the grid without refinement has the same capacities.
+
+| column | meaning |
+| --- | --- |
+| gain, with reclose | in mean yield over `none`, with its 95% interval |
+| reflowed | the buses that the outage makes the solver redo, without → with refinement |
+| trips | the lines that relays trip in a mean cascade |
+| far | the share of trials with a trip more than three lines away from the outage |"""
 
 
 class Opens(Policy):
@@ -68,7 +88,7 @@ def main() -> None:
             for title, row in _comparisons(system, list(lines), alpha):
                 tables.setdefault(title, []).append(setting | row)
     parts = [part for title, rows in tables.items() for part in (f"## {title}", rows)]
-    write("refinement", "Refinement in advance, on secure grids", METHOD, *parts)
+    write("refinement", "Refinement in advance, on secure grids", METHOD, *parts, page="policies")
 
 
 def _engine(system: System, policy: Policy) -> Engine:
