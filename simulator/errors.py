@@ -21,8 +21,7 @@ _FLAGS = {"output": "-o", "overrides": "--set"}
 class InputError(ValueError):
     """Input that cannot be used. The message names the value and the remedy.
 
-    ``key`` is the place in the scenario, such as ``("outages", "sets", 2)``. Callers prefix it
-    with :func:`under` on the way up, and the scenario loader turns it into a file and a line.
+    ``key`` is the place in the scenario, such as ``("outages", "sets", 2)``.
     """
 
     def __init__(self, message: str, key: Key = ()) -> None:
@@ -59,7 +58,7 @@ def describe_error(error: BaseException) -> str:
 
 @contextmanager
 def under(*key: str | int) -> Iterator[None]:
-    """Place any InputError raised inside under ``key``."""
+    """Place any InputError raised inside under ``key``. The scenario loader finds its line."""
     try:
         yield
     except InputError as error:
@@ -100,7 +99,7 @@ def many(count: int) -> str:
 
 
 def plural(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * (count != 1)
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
 def notice(message: str) -> None:

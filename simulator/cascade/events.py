@@ -65,7 +65,7 @@ class Shed(NamedTuple):
 
 
 class Event(NamedTuple):
-    """One line opening or closing, as people see it."""
+    """A line that opens or closes: a row of the exported table ``events``."""
 
     time_s: float
     round: int
@@ -86,7 +86,7 @@ def list_events(steps: Sequence[Step], lines: Ints, loading: Floats) -> Iterator
 
 
 class SheddingEvent(NamedTuple):
-    """A :class:`Shed` as people see it."""
+    """Demand that is lost to voltage under AC flow: a row of the exported table ``shedding``."""
 
     time_s: float
     round: int
@@ -104,7 +104,7 @@ def list_shedding(sheds: Sequence[Shed], grid: Grid) -> Iterator[SheddingEvent]:
 
 
 class Outcome(NamedTuple):
-    """The end of one cascade."""
+    """The end of one cascade. Its fields are the exported columns of the same names."""
 
     yield_: float
     lost_mw: float
@@ -125,7 +125,7 @@ class Outcome(NamedTuple):
     lost_collapse_mw: float = 0.0
     lost_undervoltage_mw: float = 0.0
     lowest_voltage_pu: float = 0.0
-    """Of a live bus, in any solution on the way. These three are 0 under DC flow."""
+    """Of a live bus, in any solution on the way; 0 under DC flow."""
 
 
 def checked(given: Ints | Sequence[int], size: int, noun: str) -> list[int]:

@@ -56,6 +56,7 @@ class SetOutputs:
 
 
 Action = Open | Redispatch | SetOutputs
+"""What a policy can order: ``Open``, ``Redispatch`` or ``SetOutputs``."""
 
 
 class Preview(NamedTuple):
@@ -68,18 +69,22 @@ class Preview(NamedTuple):
 
 
 class View(Protocol):
-    """The state of one cascade after a reflow. Arrays are copies or read-only."""
+    """What a policy sees of a cascade after a reflow.
+
+    Arrays are copies or read-only, and go by position from 0, so line 54 is at 53.
+    """
 
     @property
-    def grid(self) -> Grid: ...
+    def grid(self) -> Grid:
+        """The grid as it was read."""
 
     @property
     def network(self) -> Network:
-        """The lines' ends and susceptances, and which lines are closed now."""
+        """For each line: ``tail``, ``head``, ``susceptance_mw``, ``shift_rad`` and ``closed``."""
 
     @property
     def capacity_mw(self) -> Floats:
-        """Infinite for an unlimited line. It can be 0 under ``safety_factor``."""
+        """For each line; infinite if it is unlimited. It can be 0 under ``safety_factor``."""
 
     @property
     def tolerance(self) -> float:
@@ -118,10 +123,12 @@ class View(Protocol):
         """The lines beyond their capacity and the relay's tolerance, in order. Costs nothing."""
 
     @property
-    def supply_mw(self) -> Floats: ...
+    def supply_mw(self) -> Floats:
+        """At each bus."""
 
     @property
-    def demand_mw(self) -> Floats: ...
+    def demand_mw(self) -> Floats:
+        """What each bus is still served."""
 
     @property
     def absorbed_mw(self) -> Floats:
@@ -140,14 +147,16 @@ class View(Protocol):
         """The lines that the policy holds open."""
 
     @property
-    def time_s(self) -> float: ...
+    def time_s(self) -> float:
+        """The time since the start of the cascade."""
 
     @property
     def round(self) -> int:
         """The number of rounds in which relays have tripped lines so far."""
 
     @property
-    def lost_mw(self) -> float: ...
+    def lost_mw(self) -> float:
+        """The demand lost so far."""
 
     @property
     def memory(self) -> dict[str, Any]:
@@ -179,7 +188,7 @@ class View(Protocol):
         """The ``lost_mw`` of :meth:`simulate_many`, for opening the lines that each row marks."""
 
     def preview(self, lines: Ints | Sequence[int]) -> Preview:
-        """One power flow with these lines open, and the islands balanced."""
+        """One power flow without these lines: its ``flow_mw``, ``carried_mva`` and ``lost_mw``."""
 
     def misjudged_mw(self, error: float) -> Floats:
         """Capacities with lognormal errors of this relative standard deviation, and no bias.

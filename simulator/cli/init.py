@@ -8,7 +8,7 @@ import typer
 
 from simulator.cli.options import ForceOption
 from simulator.cli.output import say
-from simulator.cli.templates import RATED, SECURE, Template, scenario_text
+from simulator.cli.templates import RATED, SECURE, Subject, Template, scenario_text
 from simulator.errors import InputError
 from simulator.files.kinds import GRID_TABLE, SCENARIO
 from simulator.files.output import require_writable, writing_text
@@ -33,13 +33,15 @@ def command(
         raise InputError("--tables writes a grid and --case names one; give one of them")
     name = "scenario.yaml" if template == Template.first else f"{template}.yaml"
     path = Path(name) if path is None else path / name if path.is_dir() else path
+    folder = path.parent / "grid"
     keeps_scenario = tables and path.is_file() and not force
-    grid = ("grid", "balanced", RATED) if tables else _fitting(case, path.parent)
-    files = {} if keeps_scenario else {path: scenario_text(template, path.name, *grid)}
-    if tables:
+    keeps_tables = tables and not force and any(folder.glob("*.csv"))
+    subject = Subject("grid", "balanced", RATED) if tables else _fitting(case, path.parent)
+    files = {} if keeps_scenario else {path: scenario_text(template, path.name, subject)}
+    if tables and not keeps_tables:
         from simulator.readers.tables.template import TEMPLATE
 
-        files |= {path.parent / "grid" / name: text for name, text in TEMPLATE.items()}
+        files |= {folder / name: text for name, text in TEMPLATE.items()}
     kinds = {file: SCENARIO if file == path else GRID_TABLE for file in files}
     for file, kind in kinds.items():
         require_writable(file, kind, overwrite=force, makes_folder=True)
@@ -47,16 +49,18 @@ def command(
         with writing_text(file, kinds[file], makes_folder=True) as opened:
             opened.write(text)
         say(f"wrote {file}")
+    if keeps_tables:
+        say(f"kept the tables in {folder}; --force replaces them")
     if keeps_scenario:
         say(f"kept {path}; to study these tables with it, set its case to: grid")
     else:
         say(f"next: gridcascade run {path}")
 
 
-def _fitting(case: str | None, folder: Path) -> tuple[str | None, str, str | None]:
+def _fitting(case: str | None, folder: Path) -> Subject:
     """The case as the scenario must name it, with a dispatch and capacities that work for it."""
     if case is None:
-        return None, "balanced", None
+        return Subject()
     import numpy as np
 
     from simulator.flow.dispatch import operating_point
@@ -73,4 +77,4 @@ def _fitting(case: str | None, folder: Path) -> tuple[str | None, str, str | Non
     if not known_name(case):
         case = Path(os.path.relpath(os.path.expanduser(case), folder)).as_posix()
         case = f"./{case}" if known_name(case) else case
-    return case, dispatch, RATED if is_rated else SECURE
+    return Subject(case, dispatch, RATED if is_rated else SECURE, grid.n_lines)

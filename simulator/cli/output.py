@@ -76,5 +76,5 @@ def _cell(value: Any) -> str:
     if isinstance(value, list | tuple):
         return " ".join(map(_cell, value)) or "-"
     if isinstance(value, float):
-        return f"{value:.2e}" if 1e-13 < abs(value) < 1e-3 else f"{value:.4f}"
+        return f"{value:.2e}" if 1e-13 < abs(value) < 1e-3 else f"{value:z.4f}"
     return printable(str(value))

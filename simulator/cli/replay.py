@@ -32,7 +32,7 @@ def command(
 ) -> None:
     """Show one cascade, round by round."""
     from simulator.cascade.events import Cause, list_events
-    from simulator.errors import InputError
+    from simulator.errors import InputError, plural
     from simulator.results.export import runs_table
     from simulator.results.store import Store, describe_point
 
@@ -80,7 +80,7 @@ def command(
         _list([f"{grid.line_label(e.line - 1)} at {_percent(e.loading)}" for e in changed])
     say(
         f"\nyield {row['yield']:.4f}: {row['lost_mw']:.1f} MW lost, {row['failed_lines']} lines "
-        f"failed, {row['switched_lines']} switched, {row['islands']} islands"
+        f"failed, {row['switched_lines']} switched, {plural(row['islands'], 'island')}"
     )
     if is_ac:
         say(f"lowest voltage {row['lowest_voltage_pu']:.3f} pu")

@@ -3,6 +3,7 @@
 import json
 import re
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Template(StrEnum):
@@ -40,11 +41,11 @@ policies:
   - {{kind: shed, name: shedding}}
 """,
     Template.risk: """\
-# How likely is a blackout? Every pair of lines is evaluated, and larger sets are sampled.
+# How likely is a blackout? Sets of up to 'exact' lines are all run, and larger ones are sampled.
 outages:
   kind: independent
   probability: 1.0e-4   # of each line being out; or give a table as file
-  exact: 2
+  exact: {exact}
   trials: 20000
 # What would stronger lines remove? 'summary --table carriers' names the lines to try.
 # sweep:
@@ -67,22 +68,33 @@ sweep:
 SECURE = "n_minus_1   # enough for any one outage, and no less than the ratings"
 RATED = "rating      # the file's own; or n_minus_1, to make the grid secure first"
 _STRESSED = "{kind: safety_factor, alpha: 1.5}   # or rating, for the file's own"
+_ALIKE = "{kind: n_minus_1, flows: both}   # enough for any one outage, under DC and under AC"
+
+_PAIRS_UP_TO = 4400
+"""With more lines, all pairs would pass the default limit of `independent`."""
 
 
-def scenario_text(
-    template: Template, name: str, case: str | None, dispatch: str, capacity: str | None
-) -> str:
-    """``case`` and ``capacity`` are None for the built-in example."""
-    outages = "{kind: all, k: 1}" if case else "{kind: random, k: 2, trials: 500}"
-    if template in (Template.risk, Template.ac) or not capacity:
-        capacity = _STRESSED if template == Template.first else SECURE
-    case = case or "case118"
+class Subject(NamedTuple):
+    """The grid that a scenario is for. By default, the built-in example."""
+
+    case: str | None = None
+    dispatch: str = "balanced"
+    capacity: str | None = None
+    n_lines: int = 0
+
+
+def scenario_text(template: Template, name: str, subject: Subject) -> str:
+    outages = "{kind: all, k: 1}" if subject.case else "{kind: random, k: 2, trials: 500}"
+    needed = {Template.risk: SECURE, Template.ac: _ALIKE}.get(template)
+    capacity = needed or subject.capacity or (_STRESSED if template == Template.first else SECURE)
+    case = subject.case or "case118"
     quoted = case if re.fullmatch(r"[A-Za-z.][\w./-]*", case) else json.dumps(case)
+    exact = 2 if subject.n_lines <= _PAIRS_UP_TO else 1
     return f"""\
 # Run this with: gridcascade run {name}
 seed: 1
 grid:
   case: {quoted:<15} # a name from 'gridcascade cases', or a path relative to this file
-  dispatch: {dispatch:<11} # or opf, for the least cost
+  dispatch: {subject.dispatch:<11} # or opf, for the least cost
   capacity: {capacity}
-{_BODIES[template].format(outages=outages)}"""
+{_BODIES[template].format(outages=outages, exact=exact)}"""

@@ -89,6 +89,7 @@ class Grid:
     Perhaps also ``branch_shunt``, of shape (lines, 4), with the G and B in per unit to add to Yff
     and to Ytt; and ``reactance``, where that of the AC model is not ``lines.reactance_pu``."""
     notices: tuple[str, ...] = ()
+    """The choices that the reader made for you."""
     ac_lacks: tuple[str, ...] = ()
     """Why an AC power flow of this grid would be wrong: data that the source does not have, and
     elements that the AC model does not, each by name. AC refuses a grid with any."""
@@ -167,7 +168,7 @@ class Grid:
         return np.array(names, dtype=object)[buses] if names else self.buses.id[buses]
 
     def line_label(self, line: int | np.integer) -> str:
-        """A line's number with its buses, such as ``54 (30-38)``."""
+        """The line at this position as people see it, such as ``54 (30-38)``."""
         ends = self.lines.from_bus[line], self.lines.to_bus[line]
         start, end = (self._own_aliases.get(bus) or self.bus_label(bus) for bus in ends)
         return f"{line + 1} ({start}-{end})"

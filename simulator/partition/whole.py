@@ -55,6 +55,7 @@ class Partition:
     lines: list[int]
     """The numbers of the lines to open."""
     congestion_before: float
+    """The highest loading of any line."""
     congestion_after: float
     block_congestion_after: float
     """Over the lines of the bridge-block that was split first."""

@@ -125,7 +125,7 @@ class Results:
             chunk = next(chunks, None)
 
     def arrays(self, table: str = "runs", columns: display.Names = None) -> Columns:
-        """All of ``runs`` or ``events``, or some of its columns, as numpy arrays."""
+        """``runs``, ``events`` or ``shedding``, or some of its columns, as numpy arrays."""
         pieces: dict[str, list[Any]] = {}
         for batch in self.batches(table):
             for name, values in display.chosen(batch, columns, table).items():

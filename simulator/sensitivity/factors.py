@@ -25,7 +25,10 @@ MAX_EDGES = 5_000_000
 
 
 class ReactanceChange(NamedTuple):
+    """What a change of reactances does to the flows."""
+
     flow_change_mw: Floats
+    """For each line."""
     cycles: list[list[int]]
     """Each cycle's line numbers, negative where it runs against the line."""
     cycle_flow_mw: Floats

@@ -50,11 +50,11 @@ class CascadeResult:
     lost_undervoltage_mw: float = 0.0
     """Under AC flow, the demand shed for low voltage."""
     shedding: tuple[SheddingEvent, ...] = ()
-    """The events behind those two losses."""
+    """Each loss to collapse or to low voltage."""
     lowest_voltage_pu: float | None = None
-    """Of a live bus, in any solution on the way. None under DC flow, as is the next."""
+    """Of a live bus, in any solution on the way; None under DC flow."""
     voltage_pu: Floats | None = None
-    """Each bus's voltage at the end, in the file's order; 0 if it is dead."""
+    """Each bus's voltage at the end, in the file's order: 0 if it is dead, None under DC flow."""
     _system: System = field(kw_only=True)
 
     def __repr__(self) -> str:

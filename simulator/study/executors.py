@@ -1,5 +1,6 @@
 """Where chunks run: in this process, in local worker processes, or on a Dask cluster."""
 
+import logging
 import math
 import os
 import pickle
@@ -252,4 +253,10 @@ class Cluster:
         return StudyStopped(f"the Dask scheduler at {self._address} was lost; start it again")
 
     def close(self) -> None:
-        self._client.close()
+        # A client that has lost its scheduler logs a traceback when it stops trying to reconnect.
+        logger = logging.getLogger("distributed.client")
+        before, logger.disabled = logger.disabled, True
+        try:
+            self._client.close()
+        finally:
+            logger.disabled = before

@@ -117,18 +117,30 @@ def test_a_study_that_turns_out_long_moves_to_workers_with_the_same_bytes(
     assert pools == [1]
 
 
-def test_a_dask_cluster_without_the_users_files_exports_the_same_bytes(study, expected, tmp_path):
-    def dask(*arguments):
-        local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command = [sys.executable, "-m", "dask", *arguments, *local]
-        return subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL)
+def dask(folder, *arguments):
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    command = [sys.executable, "-m", "dask", *arguments, *local]
+    return subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL)
 
-    file = tmp_path / "scheduler.json"
-    processes = [dask("scheduler", "--port", "0", "--scheduler-file", file)]
+
+def start_scheduler(folder):
+    file = folder / "scheduler.json"
+    process = dask(folder, "scheduler", "--port", "0", "--scheduler-file", file)
     try:
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
-        address = yaml.safe_load(file.read_text())["address"]
-        processes += [dask("worker", address, "--nthreads", n, "--no-nanny") for n in "12"]
+    except AssertionError:
+        process.kill()
+        raise
+    return process, yaml.safe_load(file.read_text())["address"]
+
+
+def test_a_dask_cluster_without_the_users_files_exports_the_same_bytes(study, expected, tmp_path):
+    scheduler, address = start_scheduler(tmp_path)
+    processes = [scheduler]
+    try:
+        processes += [
+            dask(tmp_path, "worker", address, "--nthreads", n, "--no-nanny") for n in "12"
+        ]
         from distributed import Client
 
         with Client(address, set_as_default=False) as client:
@@ -265,3 +277,30 @@ def test_an_error_in_one_trial_is_recorded_left_out_and_reported(study, cli):
     assert (results.failed, row["trials"], row["failed"], row["gain"]) == (2, 3, 2, 0)
     assert row["mean_yield"] == pytest.approx(runs["yield"][5::2].mean())
     assert "0,my_plugins:Fragile,1 2,,,,,,," in cli("export", "out.h5").out
+
+
+def test_ctrl_c_while_workers_start_prints_no_traceback(tmp_path, start):
+    process = start("--workers", "2", start_new_session=True)
+
+    def workers():
+        children = psutil.Process(process.pid).children()
+        return [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
+
+    wait_for(workers, process)
+    time.sleep(0.2)  # they are importing by now
+    os.killpg(process.pid, signal.SIGINT)
+    message = process.communicate()[1]
+    assert (process.returncode, "Traceback" in message) == (130, False), message
+
+
+def test_a_run_says_that_it_waits_for_dask_workers_and_names_a_lost_scheduler(tmp_path, start):
+    scheduler, address = start_scheduler(tmp_path)
+    try:
+        process = start("--scheduler", address)
+        assert any("waiting for workers" in line for line in process.stderr)
+    finally:
+        scheduler.kill()
+        scheduler.wait()
+    message = process.stderr.read()
+    assert (process.wait(), "Traceback" in message) == (1, False), message
+    assert f"the Dask scheduler at {address} was lost" in message
