@@ -1,18 +1,20 @@
-"""Rewrites the tables of scenario.md from the schema. Run ``python -m docs.reference``."""
+"""``python -m docs.reference`` rewrites scenario.md from the schema, and python.md with api.py."""
 
 import json
 from pathlib import Path
 
+from docs import api
 from simulator.cascade.relays import RELAYS
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.uncertainty import Uncertainty
 from simulator.flow.dispatch_rules import DISPATCHES
 from simulator.flow.power_flows import POWER_FLOWS
 from simulator.model.balancing import BALANCINGS
-from simulator.model.capacity import CAPACITIES
+from simulator.model.capacity import CAPACITIES, Capacity
 from simulator.outages import OUTAGES
 from simulator.plugins import Family, Options
 from simulator.policies import POLICIES
+from simulator.policies.corrective import Corrective
 from simulator.readers.generated import GENERATED
 from simulator.study.scenario import GridSettings, Precision, Scenario
 
@@ -36,9 +38,16 @@ SECTIONS: dict[str, type[Options] | Family] = {
 }
 
 
-def table(options: type[Options]) -> str:
+SHARED: dict[str, type[Options]] = {"grid.capacity": Capacity, "policies": Corrective}
+"""The options that all kinds of a section have stand once, before the kinds."""
+
+
+def table(options: type[Options], without: type[Options] = Options) -> str:
     rows = ""
     for name, field in options.model_fields.items():
+        shared = without.model_fields.get(name)
+        if shared and shared.description == field.description:
+            continue
         default = field.get_default(call_default_factory=True)
         if field.is_required():
             shown = "required"
@@ -61,11 +70,15 @@ def page() -> str:
         if not isinstance(section, Family):
             text += table(section)
             continue
+        if shared := SHARED.get(title):
+            text += f"\nEvery kind takes these keys:\n{table(shared)}"
         for kind in section.builtin:
             options = section.find(kind)
-            text += f"\n### `{kind}`\n\n{(options.__doc__ or '').splitlines()[0]}\n{table(options)}"
+            text += f"\n### `{kind}`\n\n{(options.__doc__ or '').splitlines()[0]}\n"
+            text += table(options, shared or Options)
     return text
 
 
 if __name__ == "__main__":
     PAGE.write_text(page(), encoding="utf-8")
+    api.PAGE.write_text(api.page(), encoding="utf-8")
