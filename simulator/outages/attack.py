@@ -12,6 +12,7 @@ from simulator.cascade.bulk import sets_of_lines
 from simulator.cascade.events import Outage
 from simulator.errors import under
 from simulator.outages.base import Outages, Plan, Target
+from simulator.solvers.bulk import OutageSets
 
 REHEARSAL = 2**62
 """The trial in which attackers try sets, so that they never see a recorded trial's draws."""
@@ -47,19 +48,30 @@ def top(lines: Ints, score: Floats, k: int) -> LineSet:
 
 
 class Rehearsal:
-    """Yields of line sets on the grid as one policy defends it. Each set is simulated once."""
+    """Yields of line sets on the grid as one policy defends it. It remembers them."""
 
     def __init__(self, target: Target, against: Any) -> None:
         with under("against"):
             self._engine = target.engine(against)
+        self._cache = target.cache
         self._known: dict[LineSet, float] = target.cache.setdefault(self._engine, {})
 
+    def yields_with(self, chosen: LineSet, lines: Ints) -> Floats:
+        """Of ``chosen`` with each of ``lines``, which are all the others that can fail."""
+        if (key := (self._engine, chosen)) not in self._cache:
+            sets = np.sort(np.c_[np.tile(np.array(chosen, np.int64), (len(lines), 1)), lines])
+            self._cache[key] = self._simulated(OutageSets.of(sets))
+        return self._cache[key]
+
+    def _simulated(self, sets: OutageSets) -> Floats:
+        """Yields have 12 decimals, so that rounding breaks no tie."""
+        return self._engine.run_many(sets, np.full(len(sets), REHEARSAL)).column("yield_").round(12)
+
     def yields(self, sets: Sequence[LineSet]) -> list[float]:
-        """Each set is ascending. Yields have 12 decimals, so that rounding breaks no tie."""
+        """Each set is ascending."""
         known = self._known
         if new := [lines for lines in dict.fromkeys(sets) if lines not in known]:
-            found = self._engine.run_many(sets_of_lines(new), np.full(len(new), REHEARSAL))
-            known.update(zip(new, found.column("yield_").round(12).tolist(), strict=True))
+            known.update(zip(new, self._simulated(sets_of_lines(new)).tolist(), strict=True))
         return [known[lines] for lines in sets]
 
 

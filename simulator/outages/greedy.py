@@ -32,6 +32,7 @@ class StepwiseGreedy(Attack):
 
 
 def _worst_additions(target: Target, rehearsal: Rehearsal, chosen: LineSet, count: int) -> LineSet:
-    lines = np.setdiff1d(target.pool(), np.array(chosen, dtype=int))
-    yields = np.array(rehearsal.yields([tuple(sorted((*chosen, line))) for line in lines.tolist()]))
+    pool = target.pool()
+    lines = pool[(pool != np.array(chosen, np.int64)[:, None]).all(axis=0)]
+    yields = rehearsal.yields_with(chosen, lines)
     return top(lines, 2 - yields, count)  # scores near 1, so that ties are within 1e-9 of yield

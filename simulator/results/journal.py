@@ -9,27 +9,23 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Self
+from typing import IO, TYPE_CHECKING, Self
 
 import h5py
 import numpy as np
 from filelock import FileLock, Timeout
 
-from simulator.arrays import Array
 from simulator.errors import InputError, argument, notice
 from simulator.files.output import Kind, commit, link_target, require_writable
 from simulator.results.hdf5 import TableWriter, read_header, write_header
 from simulator.results.layout import (
     CHILDREN,
     FORMAT,
-    TABLES,
     VERSION,
     Chunk,
-    Columns,
     Header,
-    stored_columns,
-    with_added_columns,
 )
+from simulator.results.packing import packed, unpacked
 
 if TYPE_CHECKING:
     from simulator.model.system import System
@@ -67,34 +63,12 @@ def read_journal(path: Path, tables: Sequence[str], version: int = VERSION) -> I
     while (file := _chunk_file(path, index)).exists():
         try:
             with np.load(file) as arrays:
-                chunk = {table: _unpacked(arrays, table, version) for table in ("runs", *tables)}
+                chunk = unpacked(arrays, ("runs", *tables), version)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             notice(f"{file} is damaged; the trials from there on count as not yet run")
             return
         yield chunk
         index += 1
-
-
-def _packed(chunk: Chunk) -> dict[str, Array]:
-    """A column that never changes is stored as one value, and integers in as few bytes as fit."""
-    arrays: dict[str, Array] = {}
-    for table, columns in chunk.items():
-        for name, values in columns.items():
-            arrays[f"{table}.rows"] = np.array(len(values))
-            if len(values) and values[0] == values[-1] and (values == values[0]).all():
-                values = values[:1]
-            elif len(values) and values.dtype.kind in "iu":
-                values = values.astype(np.min_scalar_type(values.max()))
-            arrays[f"{table}.{name}"] = values
-    return arrays
-
-
-def _unpacked(arrays: Any, table: str, version: int) -> Columns:
-    stored = {name: arrays[f"{table}.{name}"] for name in stored_columns(table, version)}
-    if version > 1:
-        rows, types = int(arrays[f"{table}.rows"]), TABLES[table]
-        stored = {name: np.full(rows, values, types[name]) for name, values in stored.items()}
-    return with_added_columns(table, stored)
 
 
 def require_free(path: Path, resume: bool, force: bool) -> None:
@@ -196,7 +170,7 @@ class Journal:
         assert self._writer is not None
         writing = parts_of(self.path) / "writing"
         with open(writing, "wb") as file:
-            np.savez(file, **_packed(chunk))  # type: ignore[arg-type]
+            np.savez(file, **packed(chunk))  # type: ignore[arg-type]
         # No sync: after a power cut, the zip's checksums tell which chunks to run again.
         writing.replace(_chunk_file(self.path, self._count))
         self._count += 1

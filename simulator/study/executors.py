@@ -17,7 +17,9 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from simulator import __version__
+from simulator.arrays import Array
 from simulator.errors import InputError, StudyStopped, argument, describe_error, notice
+from simulator.results import packing
 from simulator.results.layout import Chunk
 from simulator.study.chunks import Task, run_chunk
 from simulator.study.own_code import OwnCode, SentModules
@@ -25,6 +27,9 @@ from simulator.study.prepare import Job
 
 Pending = Callable[[], tuple[Chunk, float]]
 """Waits for a chunk, and returns it with the seconds that it took."""
+
+Sent = tuple[dict[str, Array], float]
+"""The same as a worker sends it."""
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 _POLL_S = 2.0
@@ -114,8 +119,13 @@ def _start_process(payload: bytes, parent: int) -> None:
     _load(payload)
 
 
-def _run_in_process(task: Task) -> tuple[Chunk, float]:
-    return _timed(_worker.jobs, task)
+def _run_in_process(task: Task) -> Sent:
+    chunk, seconds = _timed(_worker.jobs, task)
+    return packing.packed(chunk), seconds
+
+
+def _received(sent: Sent) -> tuple[Chunk, float]:
+    return packing.unpacked(sent[0]), sent[1]
 
 
 def _stopped(error: Exception) -> StudyStopped:
@@ -125,7 +135,7 @@ def _stopped(error: Exception) -> StudyStopped:
 def _pending(future: "_Future") -> Pending:
     def wait() -> tuple[Chunk, float]:
         try:
-            return future.result()
+            return _received(future.result())
         except Exception as error:
             raise _stopped(error) from error
 
@@ -133,7 +143,7 @@ def _pending(future: "_Future") -> Pending:
 
 
 class _Future(Protocol):
-    def result(self) -> tuple[Chunk, float]: ...
+    def result(self) -> Sent: ...
 
 
 @contextmanager
@@ -189,7 +199,7 @@ def _hold(payload: bytes, wanted: str) -> bytes:
     return payload
 
 
-def _run_on_cluster(payload: bytes, token: str, task: Task) -> tuple[Chunk, float]:
+def _run_on_cluster(payload: bytes, token: str, task: Task) -> Sent:
     if getattr(_worker, "token", None) != token:
         _load(payload)
         _worker.token = token
@@ -241,7 +251,7 @@ class Cluster:
     def _wait(self, future: Any) -> tuple[Chunk, float]:
         while True:
             try:
-                return future.result(timeout=_POLL_S)
+                return _received(future.result(timeout=_POLL_S))
             except TimeoutError:
                 self.capacity()
             except Exception as error:
