@@ -31,7 +31,7 @@ STAGES = {
     "solve": ("_forward_locally", "forward_in_islands", "backward"),
     "find overloads": ("collect_overloads",),
 }
-CASES = {"case2383wp": 3000, "case9241pegase": 700, "case_ACTIVSg70k": 400}
+CASES = {"case2383wp": 3000, "case9241pegase": 700}
 
 
 def main() -> None:
