@@ -144,7 +144,8 @@ class _Log:
     def __init__(self, size: int) -> None:
         self.counts = np.zeros((5, size), np.uint32)
         self._n_steps, self._n_events, self._n_failures, self._n_notes = self.counts[:4]
-        self._steps: list[Step] = []
+        self._steps: list[float] = []
+        """Their fields in a row. The garbage collector would search kept records over and over."""
         self._lines: list[Array] = [np.zeros(0, np.uint32)]
         self._loadings: list[Array] = [np.zeros(0, np.float32)]
         self._reasons: list[bytes] = []
@@ -153,7 +154,7 @@ class _Log:
 
     def add_events(self, run: int, steps: list[Step], lines: Array, loading: Array) -> None:
         self._n_steps[run], self._n_events[run] = len(steps), len(lines)
-        self._steps += steps
+        self._steps += chain.from_iterable(steps)
         self._lines.append(lines)
         self._loadings.append(loading)
 
@@ -192,7 +193,7 @@ class _Log:
     def tables(self) -> Chunk:
         width, lines = len(Step._fields), np.concatenate(self._lines)
         lines += 1
-        steps = np.fromiter(chain.from_iterable(self._steps), float, len(self._steps) * width)
+        steps = np.fromiter(self._steps, float, len(self._steps))
         return {
             "steps": columns_of("steps", steps.reshape(-1, width).T),
             "events": columns_of("events", [lines, np.concatenate(self._loadings)]),
