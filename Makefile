@@ -2,15 +2,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmark reproduce
+.PHONY: demo test kernels lint benchmark reproduce
 
 demo: $(VENV)/has-core
 	$(BIN)/gridcascade run scenarios/demo.yaml --force
 	$(BIN)/gridcascade report results/demo.h5
 
-test: lint
-	$(BIN)/python -m tests.compile_kernels
+test: $(VENV)/has-dev
+	$(MAKE) --no-print-directory -j2 lint kernels
 	$(BIN)/pytest -n 2 --dist worksteal
+
+kernels: $(VENV)/has-dev
+	$(BIN)/python -m tests.compile_kernels
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 seed: 1
 grid:
   case: case118
+  dispatch: balanced
   capacity: n_minus_1
 outages: {kind: random, k: 2, trials: 2000}
 policies:

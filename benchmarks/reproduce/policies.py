@@ -37,9 +37,8 @@ ADVICE = """\
   lookahead, islanding does more harm than good there.
 - **Do not refine in advance.** `preventive` lowers the mean yield on every grid here, and on
   [nearly every secure one](refinement.md) that we tried.
-- **Do not spend a secure grid's margin.** The control `redispatch` switches nothing and only moves
-  to the least cost within the capacities. On the secure grid that alone loses more than any
-  corrective policy gains.
+  A new dispatch after it (`preventive_redispatch`) still loses. The control `redispatch`, which
+  switches nothing, shows that the switching is to blame.
 
 A trial is *helped* or *harmed* if its yield is above or below that of `none` on the same outage.
 Each scenario says what its policies' names stand for."""
