@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.reproduce.pages import write
-from simulator import run_study
+from benchmarks.common import pairs
+from benchmarks.reproduce.pages import run_whole, write
 from simulator.results.dc_against_ac import APART, Pair, compare
 from simulator.results.reader import Results
 from simulator.results.store import Store
@@ -65,18 +65,11 @@ def main() -> None:
 
 
 def _run(path: Path, **scenario: Any) -> Results:
-    results = run_study({"seed": 1, "record": "runs"} | scenario, path, force=True, workers=1)
-    if results.failed:
-        raise SystemExit(f"{results.failed} runs failed on {results.grid().name}")
-    return results
-
-
-def _pairs(trials: int) -> dict[str, Any]:
-    return {"kind": "random", "k": 2, "trials": trials}
+    return run_whole({"seed": 1, "record": "runs"} | scenario, path, workers=1)
 
 
 def _dc_beside_ac(path: Path, case: str, capacity: Any, trials: int) -> dict[str, Any]:
-    _run(path, grid={"case": case, "capacity": capacity}, outages=_pairs(trials), sweep=BOTH)
+    _run(path, grid={"case": case, "capacity": capacity}, outages=pairs(trials), sweep=BOTH)
     row = compare(Store(path), Pair(0, 1))[0].row
     to_voltage = row["lost_collapse_mw"] + row["lost_undervoltage_mw"]
     return {
@@ -117,7 +110,7 @@ def _beside_accfm(path: Path) -> list[dict[str, Any]]:
 
 def _policies(path: Path) -> list[dict[str, Any]]:
     grid = {"case": "pglib_opf_case118_ieee", "dispatch": "opf"}
-    results = _run(path, grid=grid, outages=_pairs(POLICY_TRIALS), policies=POLICIES, sweep=BOTH)
+    results = _run(path, grid=grid, outages=pairs(POLICY_TRIALS), policies=POLICIES, sweep=BOTH)
     rows: dict[str, dict[str, Any]] = {}
     for row in results.summary():
         side, paired = row["cascade.power_flow"].upper(), row["policy"] != "none"

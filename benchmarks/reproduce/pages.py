@@ -1,6 +1,7 @@
 """Running a shipped scenario, and writing a page of results."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from benchmarks.common import ROOT, markdown
@@ -12,9 +13,14 @@ _PAGES = {"validation": "Validation", "ac": "AC cascades", "policies": "Policies
 
 
 def run(name: str) -> Results:
-    results = run_study(ROOT / "scenarios" / f"{name}.yaml", RESULTS / f"{name}.h5", force=True)
+    return run_whole(ROOT / "scenarios" / f"{name}.yaml", RESULTS / f"{name}.h5")
+
+
+def run_whole(scenario: Any, output: Path, workers: int | None = None) -> Results:
+    """A study in which no run may fail."""
+    results = run_study(scenario, output, force=True, workers=workers)
     if results.failed:
-        raise SystemExit(f"{results.failed} runs of {name} failed")
+        raise SystemExit(f"{results.failed} runs failed in {output}, on {results.grid().name}")
     return results
 
 

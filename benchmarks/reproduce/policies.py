@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from benchmarks.common import on_dangerous_pairs, shipped
-from benchmarks.reproduce.pages import RESULTS, run, write
-from simulator import figures, run_study
+from benchmarks.reproduce.pages import RESULTS, run, run_whole, write
+from simulator import figures
 from simulator.report.style import draw
 from simulator.results.reader import Results
 
@@ -19,6 +19,7 @@ STUDIES = {
 }
 """Each scenario's heading, and how many of its trials are run again with lookahead errors."""
 
+SCRATCH = RESULTS / "policies.h5"
 ERRING = ("shed_lookahead", "switch", "switch_then_shed", "ici", "adaptive")
 CURVES = ("none", "shed", "switch", "switch_then_shed", "ici", "preventive")
 
@@ -67,20 +68,13 @@ def main() -> None:
                 "the share of trials harmed:",
                 _with_errors(name, results, trials),
             ]
-    rows = _run(on_dangerous_pairs()).summary()
+    rows = run_whole(on_dangerous_pairs(), SCRATCH).summary()
     parts += [
         "## The dangerous pairs of a large secure grid: case2383wp\n\nUnder `n_minus_1`, every "
         f"tenth of the pairs whose outage trips a line: {rows[0]['trials']} in all.",
         [_row(row) for row in rows],
     ]
     write("policies", "Policies compared", *parts, page="policies")
-
-
-def _run(scenario: dict[str, Any]) -> Results:
-    results = run_study(scenario, RESULTS / "policies.h5", force=True)
-    if results.failed:
-        raise SystemExit(f"{results.failed} runs failed on {results.grid().name}")
-    return results
 
 
 class _FewCurves:
@@ -116,7 +110,7 @@ def _with_errors(name: str, exact: Results, trials: int) -> list[dict[str, str]]
     columns = {"no error": exact.arrays()}
     for error in (0.05, 0.1):
         scenario["policies"] = [_erring(named[policy], error) for policy in ERRING]
-        columns[f"{error:.0%}"] = _run(scenario).arrays()
+        columns[f"{error:.0%}"] = run_whole(scenario, SCRATCH).arrays()
 
     def yields(runs: dict[str, Any], policy: str) -> Any:
         own = runs["policy"] == policy

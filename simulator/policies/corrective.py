@@ -1,7 +1,9 @@
 """What the built-in policies that answer overloads have in common."""
 
+import numpy as np
 from pydantic import Field
 
+from simulator.arrays import Floats
 from simulator.cascade.policy import DROP_STALE, Policy, View
 
 
@@ -21,3 +23,8 @@ class ActsOnce(Corrective):
 
     def dropped(self, view: View) -> None:
         view.memory["acted"] = False
+
+
+def active_room_mw(view: View, limit_mva: Floats) -> Floats:
+    """The active flow that fits under each line's limit, beside its present reactive flow."""
+    return np.sqrt(np.maximum(limit_mva**2 - view.carried_mva**2 + view.flow_mw**2, 0))

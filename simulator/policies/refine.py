@@ -11,6 +11,7 @@ from simulator.arrays import Floats
 from simulator.cascade.policy import Action, Open, View
 from simulator.errors import InputError, notice, under
 from simulator.partition.refinement import DcFlows, RefineOptions, opened_lines, refine
+from simulator.policies.corrective import active_room_mw
 from simulator.policies.lookahead import emphases
 from simulator.policies.moves import Cut, Cuts
 from simulator.policies.redispatch import least_cost_actions
@@ -98,6 +99,6 @@ def _active_capacity_mw(view: View) -> Floats:
     if view.voltage_pu is None:
         return capacity
     active, carried, over = np.abs(view.flow_mw), view.carried_mva, view.overloaded
-    left = np.sqrt(np.maximum(capacity**2 - carried**2 + active**2, 0))
+    left = active_room_mw(view, capacity)
     left[over] = capacity[over] * active[over] / carried[over]
     return left

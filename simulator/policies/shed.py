@@ -10,6 +10,7 @@ from simulator.arrays import Floats, ratio, sum_by
 from simulator.cascade.policy import Action, Redispatch, SetOutputs, View
 from simulator.errors import InputError
 from simulator.model.capacity import trip_level_mw, usable_mw
+from simulator.policies.corrective import active_room_mw
 from simulator.policies.lookahead import LooksAhead, least_gain_mw
 from simulator.policies.shedding import Moves, least_shedding
 from simulator.sensitivity.present import PresentFactors
@@ -115,7 +116,7 @@ def _limits_mw(view: View, ac_step: int) -> Floats:
     if not ac_step:
         return usable
     active, carried, aim = np.abs(view.flow_mw), view.carried_mva, usable * (1 - _AC_MARGIN)
-    left = np.sqrt(np.maximum(aim**2 - carried**2 + active**2, 0))
+    left = active_room_mw(view, aim)
     asked = np.ones(len(active))
     over = view.overloaded
     asked[over] = (aim[over] / carried[over]) ** ac_step

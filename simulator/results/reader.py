@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from simulator import display
-from simulator.errors import InputError, suggest
+from simulator.errors import InputError
 from simulator.grid.model import Grid
 from simulator.results import analysis, differences, export, lines, risk
 from simulator.results.analysis import Row
@@ -103,8 +103,7 @@ class Results:
 
     def batches(self, table: str = "runs") -> Iterator[Columns]:
         """The columns of ``runs``, ``events`` or ``shedding``, some thousand runs at a time."""
-        if table not in export.NEEDS:
-            raise InputError(f"no table {table!r}; {suggest(table, export.NEEDS)}")
+        display.require_table(table, tuple(export.NEEDS))
         if table != "runs":
             self._store.require_events()
         return self._batches(table)
@@ -198,8 +197,7 @@ class Results:
         ``combinations``."""
         _require_share("loss share", loss_share)
         store = self._store
-        if table not in risk.TABLES:
-            raise InputError(f"no table {table!r}; {suggest(table, risk.TABLES)}")
+        display.require_table(table, risk.TABLES)
         if table == "carriers":
             store.require_events()
         store.select(point, None if point is None and policy in self.policies else policy)

@@ -82,7 +82,7 @@ class CascadeResult:
         display.require_table(table, ("events", "shedding", "lines", "buses"))
         system, grid = self._system, self._system.grid
         if table == "lines":
-            found = {name: grid_table(grid, table)[name] for name in ("line", "from_bus", "to_bus")}
+            found = display.chosen(grid_table(grid, table), ("line", "from_bus", "to_bus"), table)
             found |= {"flow_mw": self.flow_mw, "capacity_mw": system.capacity_mw}
         elif table == "buses":
             found = {"bus": grid_table(grid, table)["bus"], "demand_mw": system.point.demand_mw}

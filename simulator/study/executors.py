@@ -194,8 +194,8 @@ class Processes:
 
 
 def _hold(payload: bytes, wanted: str) -> bytes:
-    if (found := __version__) != wanted:
-        raise RuntimeError(f"it has gridcascade {found}, not {wanted}")
+    if __version__ != wanted:
+        raise RuntimeError(f"it has gridcascade {__version__}, not {wanted}")
     return payload
 
 
