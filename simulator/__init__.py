@@ -5,10 +5,12 @@ type checkers see the imports below. At run time each name is imported on first 
 ``gridcascade --help`` starts without numba.
 """
 
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.2.0"
+from simulator import display
+from simulator.version import __version__ as __version__
 
 __all__ = [
     "Action",
@@ -48,7 +50,7 @@ _HOMES = {
     "study.single": ("simulate",),
     "study.cascade_result": ("CascadeResult",),
     "study.run": ("run_study",),
-    "results.reader": ("Results", "open_results"),
+    "analysis.reader": ("Results", "open_results"),
     "partition.whole": ("Partition", "PartitionStep", "partition_grid"),
     "sensitivity.factors": ("Factors", "ReactanceChange"),
     "report.page": ("write_report",),
@@ -57,7 +59,17 @@ _HOMES = {
     "outages.base": ("Outages", "Target"),
 }
 
+
+def _draw(kind: str, *arguments: Any) -> Any:
+    from simulator.report import drawings  # matplotlib is slow to import
+
+    return getattr(drawings, f"draw_{kind}")(*arguments)
+
+
+display.drawers.update({kind: partial(_draw, kind) for kind in ("grid", "cascade")})
+
 if TYPE_CHECKING:
+    from simulator.analysis.reader import Results, open_results
     from simulator.cascade.events import Event, Outage, Outcome, SheddingEvent
     from simulator.cascade.policy import Action, Open, Policy, Redispatch, SetOutputs, View
     from simulator.errors import InputError, StudyStopped
@@ -67,7 +79,6 @@ if TYPE_CHECKING:
     from simulator.readers.load import load_grid
     from simulator.report import figures
     from simulator.report.page import write_report
-    from simulator.results.reader import Results, open_results
     from simulator.sensitivity.factors import Factors, ReactanceChange
     from simulator.study.cascade_result import CascadeResult
     from simulator.study.run import run_study

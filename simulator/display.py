@@ -1,7 +1,7 @@
 """What objects need to show well in a notebook: HTML tables, and DataFrames."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,10 @@ if TYPE_CHECKING:
 
 Names = str | Sequence[str] | None
 """One column, several, or all."""
+
+drawers: dict[str, Callable[..., Any]] = {}
+"""What draws a ``grid`` and a ``cascade``. Data knows nothing of drawing, which lies above it:
+the package attaches these."""
 
 
 def in_notebook() -> bool:

@@ -12,9 +12,9 @@ import numpy as np
 
 from benchmarks.common import pairs
 from benchmarks.reproduce.pages import run_whole, write
-from simulator.results.dc_against_ac import APART, Pair, compare
-from simulator.results.reader import Results
-from simulator.results.store import Store
+from simulator.analysis.dc_against_ac import APART, Pair, compare
+from simulator.analysis.reader import Results
+from simulator.analysis.weighed import WeighedStore
 
 BOTH = {"cascade.power_flow": ["dc", "ac"]}
 RATED = {"kind": "rating", "min_margin": 1.2, "flows": "both"}
@@ -70,7 +70,7 @@ def _run(path: Path, **scenario: Any) -> Results:
 
 def _dc_beside_ac(path: Path, case: str, capacity: Any, trials: int) -> dict[str, Any]:
     _run(path, grid={"case": case, "capacity": capacity}, outages=pairs(trials), sweep=BOTH)
-    row = compare(Store(path), Pair(0, 1))[0].row
+    row = compare(WeighedStore(path), Pair(0, 1))[0].row
     to_voltage = row["lost_collapse_mw"] + row["lost_undervoltage_mw"]
     return {
         "case": case,

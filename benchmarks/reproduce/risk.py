@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.reproduce.pages import RESULTS, write
 from simulator import run_study
-from simulator.results.store import Store
+from simulator.analysis.weighed import WeighedStore
 
 # From a plain scipy program that simulated every pair: with trips, losing over 5%, mean MW, worst.
 ALL_PAIRS = {
@@ -19,7 +19,7 @@ ALL_PAIRS = {
 def all_pairs(case: str, output: Any) -> str:
     scenario = {"grid": {"case": case, "capacity": "n_minus_1"}, "outages": {"kind": "all", "k": 2}}
     results = run_study(scenario | {"record": "runs"}, output, force=True, workers=1)
-    row, runs = results.summary(0.05)[0], Store(results.path).chunks()
+    row, runs = results.summary(0.05)[0], WeighedStore(results.path).chunks()
     tripped = sum(np.count_nonzero(chunk["runs"]["rounds"]) for chunk in runs)
     large = round(row["p_large_loss"] * row["trials"])
     return f"{tripped}, {large}, {row['mean_lost_mw']:.6f}, {row['min_yield']:.6f}"

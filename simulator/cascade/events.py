@@ -33,9 +33,10 @@ class Cause(IntEnum):
     RECLOSE = 4
     COLLAPSE = 5
     UNDERVOLTAGE = 6
+    OVERVOLTAGE = 7
 
 
-OUTAGE, OVERLOAD, HIDDEN, POLICY, RECLOSE, COLLAPSE, UNDERVOLTAGE = map(int, Cause)
+OUTAGE, OVERLOAD, HIDDEN, POLICY, RECLOSE, COLLAPSE, UNDERVOLTAGE, OVERVOLTAGE = map(int, Cause)
 """As plain integers, which the engine handles several times as quickly."""
 
 
@@ -126,6 +127,9 @@ class Outcome(NamedTuple):
     lost_undervoltage_mw: float = 0.0
     lowest_voltage_pu: float = 0.0
     """Of a live bus, in any solution on the way; 0 under DC flow."""
+    lost_overvoltage_mw: float = 0.0
+    scaled_islands: int = 0
+    """Under AC flow, the times that a whole island was scaled down to find a solution."""
 
 
 def checked(given: Ints | Sequence[int], size: int, noun: str) -> list[int]:

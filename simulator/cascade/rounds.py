@@ -188,19 +188,19 @@ class Cascade:
             self.clock.run()
         state, (served, islands) = self.state, self.solver.totals()
         return Outcome(
-            served / state.demand_mw,
-            state.demand_mw - served,
-            state.round,
-            state.failed_lines,
-            state.switched_lines,
-            islands,
-            overloaded_before,
-            self.rules.horizon_s if self._cut_short else state.time_s,
-            state.lost_mw[OUTAGE],
-            state.lost_mw[OVERLOAD],
-            state.lost_mw[HIDDEN],
-            state.lost_mw[POLICY],
-            len(self.solver.overloaded) if self._cut_short else 0,
+            yield_=served / state.demand_mw,
+            lost_mw=state.demand_mw - served,
+            rounds=state.round,
+            failed_lines=state.failed_lines,
+            switched_lines=state.switched_lines,
+            islands=islands,
+            overloaded_before=overloaded_before,
+            duration_s=self.rules.horizon_s if self._cut_short else state.time_s,
+            lost_outage_mw=state.lost_mw[OUTAGE],
+            lost_overload_mw=state.lost_mw[OVERLOAD],
+            lost_hidden_mw=state.lost_mw[HIDDEN],
+            lost_policy_mw=state.lost_mw[POLICY],
+            overloads_left=len(self.solver.overloaded) if self._cut_short else 0,
         )
 
     def prevent(self, actions: Sequence[Action]) -> bool:

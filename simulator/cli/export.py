@@ -33,12 +33,12 @@ def command(
     point: PointOption = None,
 ) -> None:
     """Write results as CSV, or the influence graph as GraphML."""
+    from simulator.analysis.reader import Results
+    from simulator.analysis.weighed import WeighedStore
     from simulator.cli.summary import tell_state
     from simulator.results.csv_writer import write_csv
-    from simulator.results.reader import Results
-    from simulator.results.store import Store
 
-    store = Store(results)
+    store = WeighedStore(results)
     if output is not None:
         require_writable(output, INFLUENCE_GRAPH if table == Table.influence else EXPORT)
     if table == Table.influence:

@@ -12,9 +12,9 @@ from typing import Annotated
 
 import typer
 
-from simulator import __version__
 from simulator.cli.output import say, tell
 from simulator.errors import InputError, StudyStopped, log, on_command_line
+from simulator.version import __version__
 
 COMMANDS = (
     "init",

@@ -27,8 +27,8 @@ def command(
     settings: SetOption = None,
 ) -> None:
     """Run a scenario, write its results and print their summary."""
+    from simulator.analysis.weighed import WeighedStore
     from simulator.cli.summary import print_overview
-    from simulator.results.store import Store
     from simulator.study.run import run_study
 
     started = time.perf_counter()
@@ -43,5 +43,5 @@ def command(
         progress=True,
     )
     tell(f"wrote {results.path} in {time.perf_counter() - started:.1f} s")
-    if print_overview(Store(results.path)):
+    if print_overview(WeighedStore(results.path)):
         raise typer.Exit(1)

@@ -11,7 +11,7 @@ from simulator.cli.options import Format, FormatOption, LossShareOption, Results
 from simulator.cli.output import say, show, tell
 
 if TYPE_CHECKING:
-    from simulator.results.store import Store
+    from simulator.analysis.weighed import WeighedStore
 
 
 _MAX_COMPARED = 12
@@ -42,10 +42,10 @@ def command(
     ] = None,
 ) -> None:
     """Yield, risk and the paired comparison of policies."""
-    from simulator.results.reader import Results, analysis_rows
-    from simulator.results.store import Store
+    from simulator.analysis.reader import Results, analysis_rows
+    from simulator.analysis.weighed import WeighedStore
 
-    store = Store(results)
+    store = WeighedStore(results)
     if table == Table.policies and format == Format.table:
         print_overview(store, loss_share, risk_level)
         return
@@ -64,9 +64,9 @@ def command(
     tell_state(store)
 
 
-def tell_state(store: "Store") -> int:
+def tell_state(store: "WeighedStore") -> int:
     """Say what is missing from the results or qualifies them. Returns the runs that failed."""
-    from simulator.results.caveats import caveats
+    from simulator.analysis.caveats import caveats
 
     for text in caveats(store):
         tell(f"notice: {text}")
@@ -80,9 +80,9 @@ def tell_state(store: "Store") -> int:
     return failed
 
 
-def print_overview(store: "Store", loss_share: float = 0.1, risk_level: float = 0.95) -> int:
+def print_overview(store: "WeighedStore", loss_share: float = 0.1, risk_level: float = 0.95) -> int:
     """The summary as narrow tables. Returns the number of failed runs."""
-    from simulator.results.reader import Results
+    from simulator.analysis.reader import Results
 
     results = Results(store)
     rows = results.summary(loss_share, risk_level)

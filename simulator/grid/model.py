@@ -123,9 +123,7 @@ class Grid:
 
     def draw(self, ax: "Axes | None" = None) -> "Axes":
         """Draw it, with the buses' names if there are at most 60."""
-        from simulator.report.drawings import draw_grid
-
-        return draw_grid(self, ax)
+        return display.drawers["grid"](self, ax)
 
     @cached_property
     def energized(self) -> Bools:

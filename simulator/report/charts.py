@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.analysis.groups import Row
+from simulator.analysis.reader import Results
+from simulator.analysis.risk import Risk
 from simulator.report import study_figures as figures
 from simulator.report.grid_figures import line_counts
 from simulator.report.style import legend_columns
-from simulator.results.analysis import Row
-from simulator.results.reader import Results
-from simulator.results.risk import Risk
 from simulator.results.store import describe_point
 
 _WIDTH = 4.9

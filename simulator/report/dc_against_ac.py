@@ -5,15 +5,16 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from simulator.analysis.dc_against_ac import APART, Comparison, compare, pairs
+from simulator.analysis.weighed import WeighedStore
 from simulator.report.charts import Chart
 from simulator.report.replays import outage_text
 from simulator.report.style import ALARM, FAINT, MUTED, TOL_MUTED, frame, legend_above
-from simulator.results.dc_against_ac import APART, Comparison, compare, pairs
 from simulator.results.export import runs_table
-from simulator.results.store import Store, describe_point
+from simulator.results.store import describe_point
 
 
-def dc_against_ac(store: Store, focus: int) -> tuple[dict[str, Any] | None, list[Chart]]:
+def dc_against_ac(store: WeighedStore, focus: int) -> tuple[dict[str, Any] | None, list[Chart]]:
     """For the pair of points that holds the one in focus, or else the first pair."""
     found = sorted(pairs(store.header), key=lambda pair: focus not in pair)
     if not found or not (comparisons := compare(store, pair := found[0])):

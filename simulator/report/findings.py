@@ -4,10 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.analysis.groups import Group
+from simulator.analysis.summary import gain_columns
+from simulator.analysis.tally import SAME_YIELD, is_large
 from simulator.errors import plural
-from simulator.results.analysis import Group, gain_columns
 from simulator.results.layout import Point
-from simulator.results.tally import SAME_YIELD, is_large
 
 _RAISED = str.maketrans(
     "-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079"

@@ -9,6 +9,10 @@ from typing import Any
 import jinja2
 import yaml
 
+from simulator.analysis.caveats import caveats
+from simulator.analysis.reader import Results
+from simulator.analysis.risk import risks
+from simulator.analysis.weighed import WeighedStore
 from simulator.cascade.settings import CascadeSettings
 from simulator.errors import InputError, suggest
 from simulator.files.kinds import FIGURE, REPORT
@@ -20,11 +24,8 @@ from simulator.report.dc_against_ac import dc_against_ac
 from simulator.report.positions import has_coordinates
 from simulator.report.replays import replay_data
 from simulator.report.style import draw, policy_color, render
-from simulator.results.caveats import caveats
 from simulator.results.csv_writer import printable
-from simulator.results.reader import Results
-from simulator.results.risk import risks
-from simulator.results.store import Store, describe_point
+from simulator.results.store import describe_point
 from simulator.study.security import assess
 
 _MAX_ROWS, _MAX_LINES, _MAX_COMPARED = 1000, 200, 40
@@ -47,7 +48,7 @@ def write_report(
     ``figures`` is a folder that gets each figure too. ``point`` is the sweep point to show in
     detail; by default, the one with the lowest mean yield.
     """
-    store = Store(results.path if isinstance(results, Results) else Path(results))
+    store = WeighedStore(results.path if isinstance(results, Results) else Path(results))
     path = store.path.with_suffix(".html") if output is None else Path(output).expanduser()
     require_writable(path, REPORT, makes_folder=True)
     if figure_format not in _FORMATS:
@@ -76,7 +77,7 @@ def write_report(
 
 
 def _gather(
-    store: Store, point: int | None, loss_share: float
+    store: WeighedStore, point: int | None, loss_share: float
 ) -> tuple[dict[str, Any], list[Chart]]:
     results, header = Results(store), store.header
     rows = results.summary(loss_share)

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from simulator.analysis.groups import Group
+from simulator.analysis.weighed import WeighedStore
 from simulator.arrays import Array
 from simulator.cascade.events import Cause, Shed, Step
 from simulator.errors import InputError, plural, some
 from simulator.grid.model import Grid
 from simulator.report.findings import baseline_of, mw
 from simulator.report.positions import bus_positions
-from simulator.results.analysis import Group
 from simulator.results.export import runs_table
-from simulator.results.store import Store
 from simulator.study.replay import Frame, Replay, Replayer
 
 MAX_TRIALS, MAX_FRAMES, MAX_BYTES = 5, 60, 4_000_000
@@ -33,7 +33,7 @@ def _packed(*arrays: Array) -> str:
 
 
 def replay_data(
-    store: Store, point: int, groups: list[Group]
+    store: WeighedStore, point: int, groups: list[Group]
 ) -> tuple[dict[str, Any] | None, list[str]]:
     """The data, or None if nothing happened in any trial, and notes on what had to be left out."""
     grid, baseline = store.grid(point), baseline_of(groups)

@@ -13,11 +13,11 @@ from matplotlib.ticker import (
     NullFormatter,
 )
 
+from simulator.analysis.groups import Row
+from simulator.analysis.reader import Results
 from simulator.errors import InputError, suggest
 from simulator.report.grid_figures import line_counts
 from simulator.report.style import INK, MARKERS, TOL_MUTED, frame, legend_above, plain, policy_color
-from simulator.results.analysis import Row
-from simulator.results.reader import Results
 
 CAUSES = {
     "lost_outage_mw": "the outage itself",

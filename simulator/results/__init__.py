@@ -1,1 +1,1 @@
-"""The HDF5 format, statistics and export."""
+"""Storing and fetching runs: the layout, HDF5, the journal, migration and export."""

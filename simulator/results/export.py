@@ -4,17 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simulator.arrays import Array
+from simulator.arrays import Array, Floats
 from simulator.cascade.events import Cause
 from simulator.grid.model import Grid
-from simulator.results.layout import (
-    AC_ONLY,
-    ADDED_IN_2,
-    OUTCOME,
-    Chunk,
-    Columns,
-    Header,
-)
+from simulator.results.layout import AC_ONLY, OUTCOME, Chunk, Columns, Header
 from simulator.solvers.bulk import BUS, GENERATOR, LINE
 
 NEEDS = {
@@ -23,6 +16,16 @@ NEEDS = {
     "shedding": ("shedding",),
 }
 """The stored tables behind each exported one."""
+
+_RUN_COLUMNS = (
+    *("outage", "yield", "lost_mw", "rounds", "failed_lines", "switched_lines", "islands"),
+    *("overloaded_before", "duration_s", "lost_outage_mw", "lost_overload_mw", "lost_hidden_mw"),
+    *("lost_policy_mw", "outage_buses", "outage_generators", "contingency", "error"),
+    *("overloads_left", "policy_drew", "note"),
+    *("lost_collapse_mw", "lost_undervoltage_mw", "lowest_voltage_pu", "weight"),
+    *("lost_overvoltage_mw", "scaled_islands"),
+)
+"""Their order in the export. Each keeps its place from release to release: add new ones last."""
 
 _CAUSES = np.array([cause.name.lower() for cause in Cause], dtype=object)
 
@@ -39,42 +42,48 @@ def _identity(header: Header, runs: Columns) -> Columns:
     return columns
 
 
-def runs_table(header: Header, chunk: Chunk, grid: Callable[[int], Grid]) -> Columns:
+def runs_table(
+    header: Header, chunk: Chunk, grid: Callable[[int], Grid], weight: Floats | None = None
+) -> Columns:
     """A failed run has its reason under ``error`` and NaN for every result."""
-    runs = chunk["runs"]
-    count = len(runs["trial"])
-    columns = _identity(header, runs)
-    outages = _outage_texts(chunk, grid)
-    columns["outage"] = outages[LINE]
+    runs, outages = chunk["runs"], _outage_texts(chunk, grid)
     failed = runs["n_failures"] > 0
-    results = {}
+    columns = {
+        "outage": outages[LINE],
+        "outage_buses": outages[BUS],
+        "outage_generators": outages[GENERATOR],
+        "error": np.full(len(failed), "", dtype=object),
+        "note": _notes(chunk),
+    } | ({} if weight is None else {"weight": weight})
+    columns["error"][failed] = [decode_text(text) for text in chunk["failures"]["reason"]]
+    has_ac = any(point.is_ac for point in header.points)
     for name in OUTCOME:
-        values = runs[name]
-        results[name] = values if values.dtype.kind == "f" else values.astype(np.int64)
-        if failed.any() and values.dtype.kind != "f":
-            results[name] = np.where(failed, np.nan, results[name].astype(object))
-    # Columns keep their places from release to release, so new ones come last.
-    ac = {name: results.pop(name) for name in AC_ONLY}
-    added = {name: results.pop(name) for name in list(results) if name in ADDED_IN_2["runs"]}
-    columns |= results
-    columns["outage_buses"], columns["outage_generators"] = outages[BUS], outages[GENERATOR]
+        if has_ac or name not in AC_ONLY:
+            columns[name] = _result(runs[name], failed)
+    if has_ac:
+        columns["lowest_voltage_pu"][runs["lowest_voltage_pu"] == 0] = np.nan
     if any(point.contingencies for point in header.points):
         labels = [
             names[trial % len(names)] if (names := header.points[point].contingencies) else ""
             for point, trial in zip(runs["point"].tolist(), runs["trial"].tolist(), strict=True)
         ]
         columns["contingency"] = np.array(labels, dtype=object)
-    columns["error"] = np.full(count, "", dtype=object)
-    columns["error"][failed] = [decode_text(text) for text in chunk["failures"]["reason"]]
-    notes = np.full(count, "", dtype=object)
-    noted = np.repeat(np.arange(count), runs["n_notes"])
+    return _identity(header, runs) | {n: columns[n] for n in _RUN_COLUMNS if n in columns}
+
+
+def _result(values: Array, failed: Array) -> Array:
+    if values.dtype.kind == "f":
+        return np.where(failed, np.nan, values)
+    whole = values.astype(np.int64)
+    return np.where(failed, np.nan, whole.astype(object)) if failed.any() else whole
+
+
+def _notes(chunk: Chunk) -> Array:
+    counts = chunk["runs"]["n_notes"]
+    notes, noted = np.full(len(counts), "", dtype=object), np.repeat(np.arange(len(counts)), counts)
     for run, text in zip(noted.tolist(), map(decode_text, chunk["notes"]["text"]), strict=True):
         notes[run] = f"{notes[run]}; {text}" if notes[run] else text
-    columns |= added | {"note": notes}
-    if any(point.is_ac for point in header.points):
-        columns |= {name: np.where(failed, np.nan, values) for name, values in ac.items()}
-        columns["lowest_voltage_pu"][ac["lowest_voltage_pu"] == 0] = np.nan
-    return columns
+    return notes
 
 
 def decode_text(stored: bytes) -> str:

@@ -22,6 +22,7 @@ from simulator.results.layout import (
     Columns,
     Header,
     Point,
+    lacking,
     stored_columns,
     with_added_columns,
 )
@@ -211,10 +212,19 @@ def read_chunks(path: Path, tables: Sequence[str]) -> Iterator[Chunk]:
                 yield {"runs": part} | {t: take(t, int(part[f"n_{t}"].sum())) for t in tables}
 
 
-def read_runs(path: Path, columns: Sequence[str], start: int, stop: int) -> Iterator[Columns]:
+def read_runs(
+    path: Path, columns: Sequence[str], start: int = 0, stop: int | None = None
+) -> Iterator[Columns]:
     """Some of today's columns for some rows of ``runs``, in pieces of bounded size."""
     with reading(path) as file:
-        datasets = {name: file["runs"][name] for name in columns}
+        absent = lacking("runs", int(file.attrs["format_version"]))
+        datasets = {name: file["runs"][name] for name in columns if name not in absent}
+        stop = len(file["runs"]["trial"]) if stop is None else stop
         for first in range(start, stop, _BATCH_RUNS):
-            rows = slice(first, min(first + _BATCH_RUNS, stop))
-            yield {name: dataset[rows] for name, dataset in datasets.items()}
+            last = min(first + _BATCH_RUNS, stop)
+            yield {
+                name: datasets[name][first:last]
+                if name in datasets
+                else np.full(last - first, absent[name], TABLES["runs"][name])
+                for name in columns
+            }

@@ -1,14 +1,15 @@
 """The tables of a results file, and the header that says what was run."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Array
+from simulator.cascade.events import Outcome
 
-FORMAT, VERSION = "gridcascade", 2
+FORMAT, VERSION = "gridcascade", 3
 
 TABLES: dict[str, dict[str, str]] = {
     "runs": {
@@ -32,6 +33,8 @@ TABLES: dict[str, dict[str, str]] = {
         "lost_collapse_mw": "f8",
         "lost_undervoltage_mw": "f8",
         "lowest_voltage_pu": "f8",
+        "lost_overvoltage_mw": "f8",
+        "scaled_islands": "u4",
         "n_outages": "u4",
         "n_steps": "u4",
         "n_events": "u4",
@@ -65,43 +68,56 @@ TABLES: dict[str, dict[str, str]] = {
 """Every table but ``runs`` holds its rows run after run; ``runs/n_<table>`` says how many."""
 
 CHILDREN = tuple(name for name in TABLES if name != "runs")
-OUTCOME = tuple(TABLES["runs"])[3:20]
-"""The columns of ``runs`` that are an Outcome's fields, in order."""
+OUTCOME = tuple(name.removesuffix("_") for name in Outcome._fields)
+"""The columns of ``runs`` that are an Outcome's fields, in its order."""
 
-AC_ONLY = ("lost_collapse_mw", "lost_undervoltage_mw", "lowest_voltage_pu")
+AC_ONLY = (
+    *("lost_collapse_mw", "lost_undervoltage_mw", "lowest_voltage_pu"),
+    *("lost_overvoltage_mw", "scaled_islands"),
+)
 """Those of them that are 0 under DC flow. Only a study with AC flow exports them."""
 
-ADDED_IN_2: dict[str, dict[str, Any]] = {
-    "runs": {"overloads_left": 0, "policy_drew": 0, "n_notes": 0, "weight": 1, "stratum": 0}
-    | dict.fromkeys((*AC_ONLY, "n_shedding"), 0),
-    "notes": {"text": b""},
-    "shedding": dict.fromkeys(TABLES["shedding"], 0),
+_ADDED: dict[int, dict[str, dict[str, Any]]] = {
+    2: {
+        "runs": {"overloads_left": 0, "policy_drew": 0, "n_notes": 0, "weight": 1, "stratum": 0}
+        | {"lost_collapse_mw": 0, "lost_undervoltage_mw": 0, "lowest_voltage_pu": 0}
+        | {"n_shedding": 0},
+        "notes": {"text": b""},
+        "shedding": dict.fromkeys(TABLES["shedding"], 0),
+    },
+    3: {"runs": {"lost_overvoltage_mw": 0, "scaled_islands": 0}},
 }
-"""The columns that version 1 lacks, with the value that each has there."""
+"""The columns that each version added, with the value that each has in earlier files."""
 
 Columns = dict[str, Array]
 Chunk = dict[str, Columns]
 """Consecutive runs with their rows of the other tables."""
 
 
-def columns_of(table: str, columns: Iterable[Any]) -> Columns:
-    """A table from its columns' values, in the order of TABLES. No values give an empty table."""
+def columns_of(table: str, values: Mapping[str, Any] | None = None) -> Columns:
+    """A table from the values of each of its columns. Without any, an empty table."""
     types = TABLES[table]
-    values = list(columns) or [()] * len(types)
-    return {name: np.asarray(v, types[name]) for name, v in zip(types, values, strict=True)}
+    return {name: np.asarray(values[name] if values else (), types[name]) for name in types}
+
+
+def lacking(table: str, version: int) -> dict[str, Any]:
+    """The columns that a file of this version does not store, each with its value there."""
+    later = [added.get(table, {}) for since, added in _ADDED.items() if since > version]
+    return {name: value for added in later for name, value in added.items()}
+
+
+def stored_columns(table: str, version: int) -> list[str]:
+    absent = lacking(table, version)
+    return [name for name in TABLES[table] if name not in absent]
 
 
 def with_added_columns(table: str, columns: Columns) -> Columns:
     """A table that was read from a file of any version, with all of today's columns."""
-    size = len(next(iter(columns.values()), ()))
+    size, defaults = len(next(iter(columns.values()), ())), lacking(table, 1)
     return {
-        name: columns[name] if name in columns else np.full(size, ADDED_IN_2[table][name], kind)
+        name: columns[name] if name in columns else np.full(size, defaults[name], kind)
         for name, kind in TABLES[table].items()
     }
-
-
-def stored_columns(table: str, version: int) -> list[str]:
-    return [name for name in TABLES[table] if version > 1 or name not in ADDED_IN_2.get(table, ())]
 
 
 def slice_chunk(chunk: Chunk, start: int, stop: int) -> Chunk:

@@ -7,12 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simulator.arrays import Floats
 from simulator.errors import InputError, some, suggest
 from simulator.grid.model import Grid
-from simulator.model.strata import PLAIN, REST
-from simulator.results import analysis, export, hdf5, journal
-from simulator.results.analysis import Group
+from simulator.results import export, hdf5, journal
 from simulator.results.layout import Chunk, Columns, slice_chunk
 
 if TYPE_CHECKING:
@@ -41,34 +38,17 @@ class Store:
         if self.path.exists():
             raise InputError(f"the study finished while {self.path} was being read; read it again")
 
-    def runs_at(self, point: int, columns: Sequence[str]) -> Iterator[Columns]:
-        """Some columns of one point's runs."""
+    def _runs(self, columns: Sequence[str]) -> Iterator[Columns]:
         if self.complete:
-            first = sum(group.runs for group in self.groups if group.point < point)
-            count = sum(group.runs for group in self.groups if group.point == point)
-            yield from hdf5.read_runs(self.path, columns, first, first + count)
-            return
-        for chunk in self.chunks():
-            if chunk["runs"]["point"][0] == point:
-                yield {name: chunk["runs"][name] for name in columns}
+            return hdf5.read_runs(self.path, columns)
+        return ({name: chunk["runs"][name] for name in columns} for chunk in self.chunks())
 
-    @cached_property
-    def _scales(self) -> Floats:
-        scales = np.zeros((len(self.header.points), REST + 1))
-        for group in self.groups:
-            scale = group.tallied.sample.scale
-            scales[group.point, : len(scale)] = scale
-            if not self.complete:  # so that what is exported now stays as it is
-                scales[group.point, PLAIN] = 1 / self.header.points[group.point].trials
-        return scales
-
-    def weights(self, runs: Columns) -> Floats:
-        """The probability that each run stands for. Those of a point and policy sum to 1."""
-        return runs["weight"] * self._scales[runs["point"], runs["stratum"]]
-
-    def counted(self, runs: Columns) -> Floats:
-        """What each run adds to a count: 1, or its weight if runs are not equally likely."""
-        return np.where(runs["stratum"] == PLAIN, 1.0, self.weights(runs))
+    def runs_at(self, point: int, columns: Sequence[str]) -> Iterator[Columns]:
+        """Some columns of one point's runs, which must include ``point``."""
+        if not self.complete:
+            return (runs for runs in self._runs(columns) if runs["point"][0] == point)
+        first = sum(self.run_counts[:point])
+        return hdf5.read_runs(self.path, columns, first, first + self.run_counts[point])
 
     def grid(self, point: int) -> Grid:
         system = self.header.points[point].system
@@ -80,8 +60,12 @@ class Store:
         return hdf5.read_system(self._header_file, self.header.points[point].system)
 
     @cached_property
-    def groups(self) -> list[Group]:
-        return analysis.gather(self.header, self.chunks())
+    def run_counts(self) -> list[int]:
+        """How many runs each point has."""
+        counts = np.zeros(len(self.header.points), np.int64)
+        for runs in self._runs(("point",)):
+            counts += np.bincount(runs["point"], minlength=len(counts))
+        return list(counts.tolist())
 
     @property
     def has_events(self) -> bool:
@@ -104,7 +88,7 @@ class Store:
 
     def collect(self, point: int, trials: list[int], *tables: str) -> dict[tuple[int, str], Chunk]:
         """The runs of these trials, by trial and policy, with their outages and these tables."""
-        done = max((group.runs for group in self.groups if group.point == point), default=0)
+        done = self.run_counts[point] // len(self.header.points[point].policies)
         for trial in trials:
             if not 0 <= trial < done:
                 held = f"trials 0-{done - 1}" if done else "no finished trial there"

@@ -97,7 +97,6 @@ class CascadeResult:
 
     def draw(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the grid at the end: what opened and why, and where demand was lost."""
-        from simulator.report.drawings import draw_cascade
-
         lost = self.served_mw < self._system.point.demand_mw - 1e-6
-        return draw_cascade(self._system.grid, self.events, lost, f"Y{self._in_brief()[1:]}", ax)
+        title = f"Y{self._in_brief()[1:]}"
+        return display.drawers["cascade"](self._system.grid, self.events, lost, title, ax)

@@ -5,7 +5,7 @@ An error in one cascade is recorded as that run's failure, and the others go on.
 
 from functools import cached_property
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from simulator.model.capacity import loading
 from simulator.model.strata import PLAIN
 from simulator.model.system import System
 from simulator.outages.base import ArrayPlan, WeightedPlan
-from simulator.results.layout import Chunk, columns_of
+from simulator.results.layout import OUTCOME, TABLES, Chunk, columns_of
 from simulator.solvers.bulk import LINE, OutageSets
 from simulator.study.prepare import Job
 
@@ -106,19 +106,21 @@ def run_chunk(job: Job, task: Task) -> Chunk:
         sets = sets.take(np.repeat(np.arange(len(trials)), n_policies))
         table = np.stack([found.table for found in outcomes], axis=2).reshape(-1, size)
     tables = log.tables()
+    runs = dict(zip(OUTCOME, table, strict=True))
     if job.records_events and ended.any():
-        lost_mw = table[Outcome._fields.index("lost_outage_mw")]
-        log.add_quiet(tables, ended, sets, _loading(job.engines[0].solver.model.system), lost_mw)
-    weighing = (np.repeat(values, n_policies) for values in (outages.weight, outages.stratum))
-    identity = (
-        np.full(size, task.point),
-        np.repeat(trials, n_policies),
-        np.tile(job.policy_indices, len(trials)),
-    )
-    return {
-        "runs": columns_of("runs", [*identity, *table, sets.sizes, *log.counts, *weighing]),
-        "outages": columns_of("outages", [sets.element, sets.position + 1, sets.time_s]),
-    } | tables
+        base = _loading(job.engines[0].solver.model.system)
+        log.add_quiet(tables, ended, sets, base, runs["lost_outage_mw"])
+    runs |= {
+        "point": np.full(size, task.point),
+        "trial": np.repeat(trials, n_policies),
+        "policy": np.tile(job.policy_indices, len(trials)),
+        "weight": np.repeat(outages.weight, n_policies),
+        "stratum": np.repeat(outages.stratum, n_policies),
+        "n_outages": sets.sizes,
+        **{f"n_{name}": counts for name, counts in log.counts.items()},
+    }
+    struck = {"element": sets.element, "number": sets.position + 1, "time_s": sets.time_s}
+    return {"runs": columns_of("runs", runs), "outages": columns_of("outages", struck)} | tables
 
 
 def _shortcut(job: Job, engine: Engine, outages: _Outages, trials: Ints) -> Outcomes:
@@ -142,8 +144,9 @@ class _Log:
     """The rows that runs on the engine leave, in the order of the runs."""
 
     def __init__(self, size: int) -> None:
-        self.counts = np.zeros((5, size), np.uint32)
-        self._n_steps, self._n_events, self._n_failures, self._n_notes = self.counts[:4]
+        tables = ("steps", "events", "failures", "notes", "shedding")
+        self.counts = {table: np.zeros(size, np.uint32) for table in tables}
+        self._n_steps, self._n_events = self.counts["steps"], self.counts["events"]
         self._steps: list[float] = []
         """Their fields in a row. The garbage collector would search kept records over and over."""
         self._lines: list[Array] = [np.zeros(0, np.uint32)]
@@ -159,16 +162,16 @@ class _Log:
         self._loadings.append(loading)
 
     def add_sheds(self, run: int, sheds: tuple[Shed, ...]) -> None:
-        self.counts[4, run] = len(sheds)
+        self.counts["shedding"][run] = len(sheds)
         self._sheds += sheds
 
     def add_failure(self, run: int, error: Exception) -> None:
-        self._n_failures[run] = 1
+        self.counts["failures"][run] = 1
         self._reasons.append(describe_error(error).encode(errors="replace"))
 
     def add_notes(self, run: int, notes: list[str]) -> None:
         for text in notes[:_MAX_NOTES]:
-            self._n_notes[run] += 1
+            self.counts["notes"][run] += 1
             self._notes.append(text.encode(errors="replace"))
 
     def add_quiet(
@@ -193,11 +196,12 @@ class _Log:
     def tables(self) -> Chunk:
         width, lines = len(Step._fields), np.concatenate(self._lines)
         lines += 1
-        steps = np.fromiter(self._steps, float, len(self._steps))
-        return {
-            "steps": columns_of("steps", steps.reshape(-1, width).T),
-            "events": columns_of("events", [lines, np.concatenate(self._loadings)]),
-            "failures": columns_of("failures", [self._reasons]),
-            "notes": columns_of("notes", [self._notes]),
-            "shedding": columns_of("shedding", zip(*self._sheds, strict=True)),
+        steps = np.fromiter(self._steps, float, len(self._steps)).reshape(-1, width).T
+        values: dict[str, dict[str, Any]] = {
+            "steps": dict(zip(TABLES["steps"], steps, strict=True)),
+            "events": {"line": lines, "loading": np.concatenate(self._loadings)},
+            "failures": {"reason": self._reasons},
+            "notes": {"text": self._notes},
+            "shedding": {name: [getattr(s, name) for s in self._sheds] for name in Shed._fields},
         }
+        return {table: columns_of(table, columns) for table, columns in values.items()}

@@ -16,7 +16,6 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from simulator import __version__
 from simulator.arrays import Array
 from simulator.errors import InputError, StudyStopped, argument, describe_error, notice
 from simulator.results import packing
@@ -24,6 +23,7 @@ from simulator.results.layout import Chunk
 from simulator.study.chunks import Task, run_chunk
 from simulator.study.own_code import OwnCode, SentModules
 from simulator.study.prepare import Job
+from simulator.version import __version__
 
 Pending = Callable[[], tuple[Chunk, float]]
 """Waits for a chunk, and returns it with the seconds that it took."""

@@ -9,10 +9,10 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from simulator.analysis.reader import Results, open_results
 from simulator.errors import InputError, StudyStopped, argument, notice
 from simulator.results.journal import Journal, require_free
 from simulator.results.layout import Header
-from simulator.results.reader import Results, open_results
 from simulator.results.store import describe_point
 from simulator.study.chunks import Task
 from simulator.study.executors import Cluster, Executor, InProcess, Pending, Processes, pack_jobs

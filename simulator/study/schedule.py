@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simulator.analysis.estimator import Design
+from simulator.analysis.tally import Tallied, Tally, is_large
 from simulator.model.strata import EXACT
 from simulator.results.layout import Chunk, Point
-from simulator.results.sampling import Design
-from simulator.results.tally import Tallied, Tally, is_large
 from simulator.study.chunks import Task
 from simulator.study.prepare import Job
 from simulator.study.scenario import Precision

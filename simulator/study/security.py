@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.analysis.statistics import share_interval
 from simulator.cascade.engine import build_solver
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.single_outages import each_outage
 from simulator.cascade.sizing import flow_settings
 from simulator.model.system import System
-from simulator.results.statistics import share_interval
 
 _WORK = 20_000_000
 """Outages times lines that a verdict may take: every outage of a grid of 4,472 lines."""

@@ -8,7 +8,7 @@ from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.single_outages import largest_flows
 from simulator.cascade.sizing import sized_system
 from simulator.cli.main import main
-from simulator.results.reader import Store
+from simulator.results.store import Store
 from tests.engines import engine_for, parallel
 from tests.grids import make_grid, random_grid, stressed_grid
 

@@ -40,7 +40,7 @@ def test_the_file_is_columnar_compressed_and_readable_with_plain_h5py(path):
     events, grid = open_results(path).arrays("events"), load_grid("case118")
     with h5py.File(path) as file:
         header = json.loads(file["header"][0])
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert set(file) == {
             "header",
             "grids",
@@ -84,8 +84,8 @@ def test_recording_runs_only_gives_the_same_runs_and_the_same_replay(cli):
 
 def test_a_file_from_a_newer_format_or_another_program_gets_one_message(path, tmp_path):
     with h5py.File(shutil.copy(path, tmp_path), "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match="format version 3, .* upgrade gridcascade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match="format version 4, .* upgrade gridcascade"):
         open_results(tmp_path / "out.h5")
     h5py.File(tmp_path / "other.h5", "w").close()
     with pytest.raises(InputError, match="is no results file"):

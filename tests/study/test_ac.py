@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from simulator import open_results, run_study, simulate
-from simulator.results.caveats import caveats
-from simulator.results.dc_against_ac import Pair, compare, pairs
-from simulator.results.store import Store
+from simulator.analysis.caveats import caveats
+from simulator.analysis.dc_against_ac import Pair, compare, pairs
+from simulator.analysis.weighed import WeighedStore
 from simulator.study.replay import Replayer
 from tests.ac_grids import random_ac_grid
 
@@ -60,7 +60,7 @@ def test_dc_and_ac_are_compared_trial_by_trial_with_weights(swept, outages, tmp_
     if outages:
         scenario = study(sweep=BOTH, outages=outages | {"trials": 40})
         swept = run_study(scenario, tmp_path / "out.h5", workers=1)
-    store, runs = Store(swept.path), swept.frame()
+    store, runs = WeighedStore(swept.path), swept.frame()
     assert pairs(store.header) == [Pair(0, 1)]
     dc, ac = (runs[runs["cascade.power_flow"] == side].set_index("trial") for side in ("dc", "ac"))
     (found,), gap = compare(store, Pair(0, 1)), ac["yield"] - dc["yield"]
@@ -73,7 +73,7 @@ def test_dc_and_ac_are_compared_trial_by_trial_with_weights(swept, outages, tmp_
 @pytest.mark.parametrize("kind", ["safety_factor", "n_minus_1"])
 def test_capacities_that_differ_are_said_to_and_flows_both_makes_them_the_larger(kind, tmp_path):
     own, both = (
-        Store(
+        WeighedStore(
             run_study(
                 study({"kind": kind, "flows": flows}, sweep=BOTH), tmp_path / f"{flows}.h5"
             ).path
@@ -91,15 +91,15 @@ def test_attacks_choose_by_ac_cascades_and_are_not_paired_with_dcs(tmp_path):
     results = run_study(scenario, tmp_path / "out.h5", workers=1)
     every = run_study(study("safety_factor"), tmp_path / "all.h5", workers=1)
     assert results.arrays()["yield"][1] == every.arrays()["yield"].min()
-    assert "did not run the same outages" in caveats(Store(results.path))[-1]
-    assert compare(Store(results.path), Pair(0, 1)) == []
+    assert "did not run the same outages" in caveats(WeighedStore(results.path))[-1]
+    assert compare(WeighedStore(results.path), Pair(0, 1)) == []
 
 
 def test_a_replay_needs_only_the_file(tmp_path):
     grid = {"case": random_ac_grid(3), "dispatch": "balanced", "capacity": "safety_factor"}
     keys = {"cascade": {"power_flow": {"kind": "ac", "shed_voltage_pu": 0.99}}, "grid": grid}
     outages = {"kind": "random", "k": 2, "trials": 5}
-    store = Store(run_study(study(outages=outages, **keys), tmp_path / "out.h5").path)
+    store = WeighedStore(run_study(study(outages=outages, **keys), tmp_path / "out.h5").path)
     replayer, runs = Replayer(store, 0, "none"), store.collect(0, [*range(5)], "shedding")
     replays = [replayer.replay(run, 5) for run in runs.values()]
     stored = [mw for run in runs.values() for mw in run["shedding"]["lost_mw"]]

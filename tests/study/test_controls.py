@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from simulator import InputError, Policy, Redispatch, run_study, write_report
-from simulator.results.store import Store
+from simulator.analysis.weighed import WeighedStore
 from tests.engines import parallel, scenario
 from tests.grids import make_grid
 
@@ -37,7 +37,7 @@ def test_a_mean_is_exact_only_when_nothing_is_random(cli, keys):
     once = run_study(LISTED | keys, "once.h5", workers=1).summary()[0]
     assert not once["exact"] and np.isnan(once["ci_low"])
     assert "are not exact" in cli("summary", "once.h5").err
-    assert Store(Path("once.h5")).header.points[0].sampled == ("policies" not in keys)
+    assert WeighedStore(Path("once.h5")).header.points[0].sampled == ("policies" not in keys)
     row = run_study(LISTED | keys | {"repeats": 5}, "often.h5", workers=1).summary()[0]
     assert row["trials"] == 5 * 46 and row["ci_low"] < row["mean_yield"] < row["ci_high"]
     assert cli("summary", "often.h5").err == ""

@@ -8,15 +8,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from simulator.analysis.groups import Group, Row
+from simulator.analysis.lines import line_columns
+from simulator.analysis.tally import SAME_YIELD, is_large
+from simulator.analysis.weighed import WeighedStore
 from simulator.arrays import Bools, Floats, Ints, ratio, sum_by
 from simulator.cascade.events import Cause
 from simulator.grid.model import Grid
 from simulator.model.strata import EXACT
-from simulator.results.analysis import Group, Row
 from simulator.results.layout import Chunk
-from simulator.results.lines import line_columns
-from simulator.results.store import Store
-from simulator.results.tally import SAME_YIELD, is_large
 from simulator.solvers.bulk import LINE
 
 _SIZES = (0.0, 0.01, 0.05, 0.1, 0.25, 0.5, 1.0)
@@ -36,7 +36,7 @@ class Risk:
 TABLES = tuple(field.name for field in fields(Risk))
 
 
-def risks(store: Store, groups: list[Group], loss_share: float) -> list[Risk]:
+def risks(store: WeighedStore, groups: list[Group], loss_share: float) -> list[Risk]:
     sums = {
         (g.point, store.header.policies.index(g.policy)): _Sums(store, g, loss_share)
         for g in groups
@@ -58,7 +58,7 @@ def risks(store: Store, groups: list[Group], loss_share: float) -> list[Risk]:
 class _Sums:
     """Tables with three rows: probability, risk in MW, and probability of a large loss."""
 
-    def __init__(self, store: Store, group: Group, loss_share: float) -> None:
+    def __init__(self, store: WeighedStore, group: Group, loss_share: float) -> None:
         self.group, self.loss_share = group, loss_share
         self.grid: Grid = store.grid(group.point)
         self.chance = np.array(store.header.points[group.point].probability)

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from simulator import display
+from simulator.analysis import differences, lines, risk, summary
+from simulator.analysis.groups import Row
+from simulator.analysis.weighed import WeighedStore
 from simulator.errors import InputError
 from simulator.grid.model import Grid
-from simulator.results import analysis, differences, export, lines, risk
-from simulator.results.analysis import Row
+from simulator.results import export
 from simulator.results.layout import AC_ONLY, TABLES, Chunk, Columns, columns_of
-from simulator.results.store import Store
 
 if TYPE_CHECKING:
     import pandas
@@ -24,13 +25,13 @@ ANALYSES = ("policies", "exceedance", "lines", "causes", "differences", *risk.TA
 
 def open_results(path: str | os.PathLike[str]) -> "Results":
     """The results in ``path``, or the finished part of the study that is to write it."""
-    return Results(Store(Path(path)))
+    return Results(WeighedStore(Path(path)))
 
 
 class Results:
     """A study's results. No file stays open between calls."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: WeighedStore) -> None:
         self._store = store
         self._summaries: dict[tuple[float, float], list[Row]] = {}
         self._risks: dict[tuple[float, str | None, int | None], list[risk.Risk]] = {}
@@ -39,7 +40,7 @@ class Results:
         return f"<Results {self.path}{'' if self.complete else ', unfinished'}>"
 
     def _repr_html_(self) -> str:
-        from simulator.results.caveats import caveats
+        from simulator.analysis.caveats import caveats
 
         def cell(value: float, form: str) -> str:
             return "" if math.isnan(value) else format(value, form)
@@ -111,12 +112,11 @@ class Results:
     def _batches(self, table: str) -> Iterator[Columns]:
         store = self._store
         chunks = store.chunks(*export.NEEDS[table])
-        chunk: Chunk | None = next(chunks, {name: columns_of(name, ()) for name in TABLES})
+        chunk: Chunk | None = next(chunks, {name: columns_of(name) for name in TABLES})
         while chunk is not None:
             if table == "runs":
-                yield export.runs_table(store.header, chunk, store.grid) | {
-                    "weight": store.weights(chunk["runs"])
-                }
+                weight = store.weights(chunk["runs"])
+                yield export.runs_table(store.header, chunk, store.grid, weight)
             elif table == "shedding":
                 yield export.shedding_table(store.header, chunk, store.grid)
             else:
@@ -147,19 +147,19 @@ class Results:
         _require_share("loss share", loss_share)
         _require_share("risk level", risk_level)
         if (key := (loss_share, risk_level)) not in self._summaries:
-            self._summaries[key] = [analysis.summary_row(g, *key) for g in self._store.groups]
+            self._summaries[key] = [summary.summary_row(g, *key) for g in self._store.groups]
         return [dict(row) for row in self._summaries[key]]
 
     def exceedance(self, points: int = 60) -> list[Row]:
         """The chance of losing at least ``lost_mw``, with a pointwise 95% band."""
         groups = self._store.groups
-        return [row for g in groups for row in analysis.exceedance_rows(g, max(points, 4))]
+        return [row for g in groups for row in summary.exceedance_rows(g, max(points, 4))]
 
     def causes(self) -> list[Row]:
         """The mean demand lost to the outage, overloads, hidden failures and the policy; in a
         study with AC flow, also to collapse and to under-voltage shedding."""
         unused = () if any(point.is_ac for point in self._store.header.points) else AC_ONLY
-        rows = map(analysis.cause_row, self._store.groups)
+        rows = map(summary.cause_row, self._store.groups)
         return [{name: row[name] for name in row if name not in unused} for row in rows]
 
     def lines(

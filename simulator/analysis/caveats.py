@@ -5,17 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from simulator.analysis.dc_against_ac import unlike_sides
+from simulator.analysis.groups import Group
+from simulator.analysis.weighed import WeighedStore
 from simulator.errors import plural, some
-from simulator.results.analysis import Group
-from simulator.results.dc_against_ac import unlike_sides
 from simulator.results.export import decode_text
-from simulator.results.store import Store
 
 IMPLAUSIBLE_S = 3600.0
 """Operators would have acted within an hour, and demand would have moved."""
 
 
-def caveats(store: Store) -> list[str]:
+def caveats(store: WeighedStore) -> list[str]:
     return [
         *_from_the_first_release(store),
         *unlike_sides(store),
@@ -49,7 +49,7 @@ def _cut_short(groups: list[Group]) -> Iterator[str]:
         )
 
 
-def _too_long(store: Store) -> Iterator[str]:
+def _too_long(store: WeighedStore) -> Iterator[str]:
     """Time is counted from the last outage, which the user may have set at any time."""
     unbounded = np.array([not p.scenario["cascade"].get("horizon_s") for p in store.header.points])
     if not any(unbounded[g.point] and g.longest_s > IMPLAUSIBLE_S for g in store.groups):
@@ -70,7 +70,7 @@ def _too_long(store: Store) -> Iterator[str]:
         )
 
 
-def _policy_notes(store: Store, most: int = 5) -> Iterator[str]:
+def _policy_notes(store: WeighedStore, most: int = 5) -> Iterator[str]:
     if not any(group.counts["n_notes"] for group in store.groups):
         return
     counts: Counter[tuple[int, bytes]] = Counter()
@@ -84,7 +84,7 @@ def _policy_notes(store: Store, most: int = 5) -> Iterator[str]:
         yield f"the exported column note has {len(counts) - most:,} other notes from policies"
 
 
-def _from_the_first_release(store: Store) -> Iterator[str]:
+def _from_the_first_release(store: WeighedStore) -> Iterator[str]:
     """Release 0.1.0 counted what a reference generator absorbed as customers' demand."""
     if store.header.version > 1:
         return

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.analysis.differences import side_by_side
+from simulator.analysis.groups import Group, Row
+from simulator.analysis.tally import by_policy
+from simulator.analysis.weighed import WeighedStore
 from simulator.arrays import Floats, sum_by
-from simulator.results.analysis import Group, Row
-from simulator.results.differences import side_by_side
 from simulator.results.layout import AC_ONLY, Columns, Header
-from simulator.results.store import Store
-from simulator.results.tally import by_policy
 
 APART = 0.01
 """Yields that differ by more than this disagree."""
@@ -49,7 +49,7 @@ def have_same_trials(header: Header, pair: Pair) -> bool:
     return len(firsts) == 1
 
 
-def unlike_sides(store: Store) -> Iterator[str]:
+def unlike_sides(store: WeighedStore) -> Iterator[str]:
     """What differs between the DC and the AC side besides the power flow. Each is said once."""
     found = pairs(store.header)
     points = store.header.points
@@ -80,7 +80,7 @@ class Comparison:
     """The trials that disagree most."""
 
 
-def compare(store: Store, pair: Pair) -> list[Comparison]:
+def compare(store: WeighedStore, pair: Pair) -> list[Comparison]:
     """For each policy. Empty unless both points ran the same trials."""
     if not have_same_trials(store.header, pair):
         return []
@@ -93,13 +93,13 @@ def compare(store: Store, pair: Pair) -> list[Comparison]:
     return [comparison for comparison in found if comparison]
 
 
-def _runs_of(store: Store, group: Group) -> Iterator[Columns]:
+def _runs_of(store: WeighedStore, group: Group) -> Iterator[Columns]:
     place = store.header.points[group.point].policies.index(group.policy)
     for _, policies in by_policy(store.header, store.runs_at(group.point, _COLUMNS)):
         yield policies[place]
 
 
-def _compare(store: Store, under_dc: Group, under_ac: Group) -> Comparison | None:
+def _compare(store: WeighedStore, under_dc: Group, under_ac: Group) -> Comparison | None:
     sums: dict[str, float] = {}
     squares = np.zeros((3, (_CELLS + 1) ** 2))
     widest: list[Row] = []

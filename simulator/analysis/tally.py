@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.analysis.estimator import Design, Sample
 from simulator.arrays import Bools, Floats, Ints
 from simulator.results.layout import Columns, Header, Point
-from simulator.results.sampling import Design, Sample
 
 SAME_YIELD = 1e-9
 """Paired yields closer than this are equal: the trial was neither helped nor harmed."""

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from simulator import run_study
-from simulator.results.sampling import Design, Sample
-from simulator.results.statistics import share_interval
+from simulator.analysis.estimator import Design, Sample
+from simulator.analysis.statistics import share_interval
 from tests.engines import scenario
 
 

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulator.results.analysis import Group, Row, gain_columns
+from simulator.analysis.groups import Group, Row
+from simulator.analysis.summary import gain_columns
+from simulator.analysis.tally import Tally, by_policy, is_large
+from simulator.analysis.weighed import WeighedStore
 from simulator.results.layout import Columns
-from simulator.results.store import Store, describe_point
-from simulator.results.tally import Tally, by_policy, is_large
+from simulator.results.store import describe_point
 
 
-def difference_rows(store: Store, loss_share: float) -> list[Row]:
+def difference_rows(store: WeighedStore, loss_share: float) -> list[Row]:
     """For each point and policy: what it saves against the first point with the same trials."""
     groups = {(group.point, group.policy): group for group in store.groups}
     rows = []
@@ -22,7 +24,7 @@ def difference_rows(store: Store, loss_share: float) -> list[Row]:
     return rows
 
 
-def _row(store: Store, group: Group, base: Group, loss_share: float) -> Row:
+def _row(store: WeighedStore, group: Group, base: Group, loss_share: float) -> Row:
     tally = Tally.at(store.header.points[group.point])
     for runs, base_runs in side_by_side(_runs_of(store, group), _runs_of(store, base)):
         tally.add(runs, base_runs)
@@ -40,7 +42,7 @@ def _row(store: Store, group: Group, base: Group, loss_share: float) -> Row:
     }
 
 
-def _runs_of(store: Store, group: Group) -> Iterator[Columns]:
+def _runs_of(store: WeighedStore, group: Group) -> Iterator[Columns]:
     place = store.header.points[group.point].policies.index(group.policy)
     columns = ("point", "trial", "yield", "lost_mw", "weight", "stratum")
     for _, policies in by_policy(store.header, store.runs_at(group.point, columns)):

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
+from simulator.analysis.groups import Row, by_group
+from simulator.analysis.tally import is_large
+from simulator.analysis.weighed import WeighedStore
 from simulator.arrays import Floats, ratio, sum_by
 from simulator.cascade.events import Cause
 from simulator.grid.model import Grid
-from simulator.results.analysis import Row, by_group
-from simulator.results.store import Store
-from simulator.results.tally import is_large
 from simulator.solvers.bulk import LINE
 
 _TRIPS = (Cause.OVERLOAD, Cause.HIDDEN)
@@ -24,7 +24,7 @@ def line_columns(grid: Grid, line: int) -> Row:
 
 
 def rank_lines(
-    store: Store, loss_share: float, only_point: int | None, only_policy: str | None
+    store: WeighedStore, loss_share: float, only_point: int | None, only_policy: str | None
 ) -> list[Row]:
     """A row for each line that took part in a large cascade, most often first.
 
@@ -77,7 +77,7 @@ def rank_lines(
     return table
 
 
-def succession_graph(store: Store, point: int, policy: int, least: int) -> Any:
+def succession_graph(store: WeighedStore, point: int, policy: int, least: int) -> Any:
     """An edge a -> b counts the cascades in which b tripped in the step after a failed."""
     from simulator.sensitivity.influence import line_graph
 

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from simulator.analysis import statistics
 from simulator.arrays import Bools, Floats, Ints, ratio, sum_by
 from simulator.model.strata import AIMED, EXACT, REST
-from simulator.results import statistics
 
 Interval = tuple[float, float, float]
 """An estimate and its 95% interval, which is NaN if the estimate is exact or it cannot be told."""
