@@ -7,7 +7,12 @@ _ATTACKS = ("mves_rb", "max_flow", "greedy", "stepwise_greedy", "search")
 _LISTS = ("list", "csv", "all", "area", "random_chemistry")
 
 
-def point_from_version_1(point: dict[str, Any]) -> dict[str, Any]:
+def migrated_point(point: dict[str, Any], version: int) -> dict[str, Any]:
+    """A point of the header of a file of this version."""
+    return _from_version_1(point) if version == 1 else point
+
+
+def _from_version_1(point: dict[str, Any]) -> dict[str, Any]:
     """Version 1 said only whether the outages or the model were random, and nothing of policies.
 
     Its lookahead drew from the trial's stream, and a user's policy may have.

@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator.errors import InputError, some, suggest
 from simulator.grid.model import Grid
-from simulator.results import export, hdf5, journal
+from simulator.results import export, grids, hdf5, journal, systems
 from simulator.results.layout import Chunk, Columns, slice_chunk
 
 if TYPE_CHECKING:
@@ -53,11 +53,11 @@ class Store:
     def grid(self, point: int) -> Grid:
         system = self.header.points[point].system
         if system not in self._grids:
-            self._grids[system] = hdf5.read_grid(self._header_file, system)
+            self._grids[system] = grids.read_grid(self._header_file, system)
         return self._grids[system]
 
     def system(self, point: int) -> "System":
-        return hdf5.read_system(self._header_file, self.header.points[point].system)
+        return systems.read_system(self._header_file, self.header.points[point].system)
 
     @cached_property
     def run_counts(self) -> list[int]:

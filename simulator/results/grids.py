@@ -1,0 +1,30 @@
+"""A grid in a results file."""
+
+from pathlib import Path
+from typing import Any
+
+from simulator.grid.model import Buses, Generators, Grid, Lines, Links
+from simulator.results.datasets import get_arrays, get_json, put_arrays, put_json, reading
+
+_PARTS = {"buses": Buses, "lines": Lines, "generators": Generators, "links": Links}
+
+
+def put_grid(group: Any, grid: Grid) -> None:
+    about = {
+        name: getattr(grid, name) for name in ("name", "base_mva", "net_injections", "notices")
+    }
+    put_json(group, "about", about | {"bus_names": grid.buses.name, "aliases": grid.buses.alias})
+    for part in _PARTS:
+        put_arrays(group.create_group(part), vars(getattr(grid, part)))
+
+
+def read_grid(path: Path, system: int) -> Grid:
+    with reading(path) as file:
+        group = file["grids"][str(get_json(file[f"systems/{system}"], "about")["grid"])]
+        about = get_json(group, "about")
+        parts = {part: get_arrays(group[part]) for part in _PARTS}
+        parts["buses"]["name"] = tuple(about.pop("bus_names"))
+        parts["buses"]["alias"] = tuple(about.pop("aliases", ()))
+        about["notices"] = tuple(about["notices"])
+        about["ac"] = get_arrays(group["ac"]) if "ac" in group else None
+        return Grid(**about, **{part: kind(**parts[part]) for part, kind in _PARTS.items()})
