@@ -23,7 +23,8 @@ SECTIONS = {
 }
 
 INTERNAL = {
-    "Grid": "net_injections ac energized ties node network bus_name bus_labels end_names",
+    "Grid": "net_injections ac energized ties node network bus_name bus_labels end_names "
+    "generator_names",
     "Policy": "longest_delay_s responds",
     "Target": "folder cache shared",
     "View": "lost_after misjudged_mw",

@@ -1,6 +1,8 @@
 """The grid as its file describes it: every bus, line and generator, in the file's order.
 
 Columns named ``bus``, ``from_bus`` and ``to_bus`` hold 0-based positions in the bus table.
+A column that the source does not have is an empty tuple or None. In one that it has, a blank text
+or NaN is unknown.
 """
 
 from collections import Counter
@@ -34,6 +36,16 @@ class Buses(Frozen):
     """Shape (buses, 2): longitude and latitude, or any plane; NaN where unknown."""
     alias: tuple[str, ...] = ()
     """Empty, or a further name for each bus. Such names may be blank, and may repeat."""
+    kv: Floats | None = None
+    """The nominal voltage."""
+    area: tuple[str, ...] = ()
+    """A numbered area, zone or substation is its number's text."""
+    zone: tuple[str, ...] = ()
+    substation: tuple[str, ...] = ()
+    is_star: Bools | None = None
+    """The star point of a three-winding transformer."""
+    shunt_mw: Floats | None = None
+    """The part of ``load_mw`` that is shunt conductance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +59,16 @@ class Lines(Frozen):
     rating_mw: Floats
     """Shape (lines, 3): ratings a, b and c; infinite where unlimited."""
     in_service: Bools
+    name: tuple[str, ...] = ()
+    id: tuple[str, ...] = ()
+    """The file's identifier, which need not be the row."""
+    circuit: tuple[str, ...] = ()
+    """What tells it from other lines between the same buses."""
+    is_transformer: Bools | None = None
+    rate_per_year: Floats | None = None
+    """How often it fails."""
+    unavailability: Floats | None = None
+    """The share of the time that it is out after a failure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +80,12 @@ class Generators(Frozen):
     in_service: Bools
     cost: Floats | None = None
     """A row for each generator in the layout of MATPOWER's ``gencost``."""
+    name: tuple[str, ...] = ()
+    id: tuple[str, ...] = ()
+    unit: tuple[str, ...] = ()
+    """What tells it from other generators at its bus: PSS/E's machine ID."""
+    rate_per_year: Floats | None = None
+    unavailability: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +97,7 @@ class Links(Frozen):
     withdrawal_mw: Floats = field(default_factory=lambda: np.zeros(0))
     injection_mw: Floats = field(default_factory=lambda: np.zeros(0))
     in_service: Bools = field(default_factory=lambda: np.zeros(0, np.bool_))
+    name: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,19 +195,57 @@ class Grid:
         return np.array(names, dtype=object)[buses] if names else self.buses.id[buses]
 
     def line_label(self, line: int | np.integer) -> str:
-        """The line at this position as people see it, such as ``54 (30-38)``."""
-        ends = self.lines.from_bus[line], self.lines.to_bus[line]
-        start, end = (self._own_aliases.get(bus) or self.bus_label(bus) for bus in ends)
-        return f"{line + 1} ({start}-{end})"
+        """The line at this position as people see it, such as ``54 (30-38)``.
+
+        With a circuit ID it is ``54 (30-38 ckt 2)``, and with a name ``54 (North, 30-38)``.
+        """
+        lines = self.lines
+        where = self._between(lines.from_bus[line], lines.to_bus[line])
+        if lines.circuit and lines.circuit[line]:
+            where += f" ckt {lines.circuit[line]}"
+        return _label(line, lines.name, lines.id, where)
+
+    def generator_label(self, generator: int | np.integer) -> str:
+        """Such as ``5 (bus 10)``, ``5 (bus 10 unit 2)`` or ``5 (Hoover, bus 10)``."""
+        units = self.generators
+        where = f"bus {self._called(units.bus[generator])}"
+        if units.unit and units.unit[generator]:
+            where += f" unit {units.unit[generator]}"
+        return _label(generator, units.name, units.id, where)
+
+    def link_label(self, link: int | np.integer) -> str:
+        """Such as ``1 (113-316)`` or ``1 (DC1, 113-316)``."""
+        links = self.links
+        return _label(link, links.name, (), self._between(links.from_bus[link], links.to_bus[link]))
+
+    def _called(self, bus: int) -> str:
+        return self._own_aliases.get(bus) or self.bus_label(bus)
+
+    def _between(self, start: int, end: int) -> str:
+        return f"{self._called(start)}-{self._called(end)}"
 
     def end_names(self, line: int) -> dict[str, str]:
-        """Further cells for a line's row in a table, if buses have names beside their numbers."""
-        if not (alias := self.buses.alias):
-            return {}
-        lines = self.lines
-        return {"from_name": alias[lines.from_bus[line]], "to_name": alias[lines.to_bus[line]]}
+        """Further cells for a line's row in a table: whatever names it and its buses have."""
+        lines, alias, cells = self.lines, self.buses.alias, {}
+        if alias:
+            cells = {"from_name": alias[lines.from_bus[line]], "to_name": alias[lines.to_bus[line]]}
+        own = {"line_name": lines.name, "line_id": lines.id, "circuit": lines.circuit}
+        return cells | {heading: texts[line] for heading, texts in own.items() if texts}
+
+    def generator_names(self, generator: int) -> dict[str, str]:
+        """The same for a generator's row."""
+        units = self.generators
+        own = {"generator_name": units.name, "generator_id": units.id, "unit": units.unit}
+        return {heading: texts[generator] for heading, texts in own.items() if texts}
 
     @cached_property
     def _own_aliases(self) -> dict[int, str]:
         count = Counter(() if self.buses.name else self.buses.alias)
         return {bus: name for bus, name in enumerate(self.buses.alias) if count[name] == 1}
+
+
+def _label(row: int | np.integer, names: tuple[str, ...], ids: tuple[str, ...], where: str) -> str:
+    name = names[row] if names else ""
+    if not name and ids and ids[row] != str(row + 1):
+        name = f"id:{ids[row]}" if ids[row].isdecimal() else ids[row]
+    return f"{row + 1} ({name}, {where})" if name else f"{row + 1} ({where})"

@@ -13,7 +13,13 @@ def put_grid(group: Any, grid: Grid) -> None:
     about = {
         name: getattr(grid, name) for name in ("name", "base_mva", "net_injections", "notices")
     }
-    put_json(group, "about", about | {"bus_names": grid.buses.name, "aliases": grid.buses.alias})
+    texts = {
+        part: {k: v for k, v in vars(getattr(grid, part)).items() if isinstance(v, tuple) and v}
+        for part in _PARTS
+    }
+    buses = texts["buses"]
+    about |= {"bus_names": buses.pop("name", ()), "aliases": buses.pop("alias", ())}
+    put_json(group, "about", about | {"texts": texts})
     for part in _PARTS:
         put_arrays(group.create_group(part), vars(getattr(grid, part)))
 
@@ -25,6 +31,8 @@ def read_grid(path: Path, system: int) -> Grid:
         parts = {part: get_arrays(group[part]) for part in _PARTS}
         parts["buses"]["name"] = tuple(about.pop("bus_names"))
         parts["buses"]["alias"] = tuple(about.pop("aliases", ()))
+        for part, texts in about.pop("texts", {}).items():  # formats 1 and 2 have none
+            parts[part] |= {name: tuple(values) for name, values in texts.items()}
         about["notices"] = tuple(about["notices"])
         about["ac"] = get_arrays(group["ac"]) if "ac" in group else None
         return Grid(**about, **{part: kind(**parts[part]) for part, kind in _PARTS.items()})
