@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from simulator.cli.destination import text_to, write_graph
+from simulator.cli.destination import write_graph, write_table
 from simulator.cli.options import PointOption, PolicyOption, ResultsArgument
 from simulator.errors import InputError
 from simulator.files.kinds import EXPORT, INFLUENCE_GRAPH
@@ -27,16 +27,21 @@ def command(
         typer.Option(help="Cascades, line events, AC shedding, or the influence graph."),
     ] = Table.runs,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: print it.")
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A name in .xlsx makes a workbook. Default: print it.",
+        ),
     ] = None,
     policy: PolicyOption = None,
     point: PointOption = None,
 ) -> None:
-    """Write results as CSV, or the influence graph as GraphML."""
+    """Write results as CSV or a workbook, or the influence graph as GraphML."""
     from simulator.analysis.reader import Results
     from simulator.analysis.weighed import WeighedStore
     from simulator.cli.summary import tell_state
-    from simulator.results.csv_writer import write_csv
 
     store = WeighedStore(results)
     if output is not None:
@@ -46,7 +51,5 @@ def command(
     elif policy is not None or point is not None:
         raise InputError("--policy and --point apply only to --table influence; remove them")
     else:
-        batches = Results(store).batches(table)
-        with text_to(output, EXPORT) as file:
-            write_csv(file, batches)
+        write_table(output, Results(store).batches(table), table.value, EXPORT)
     tell_state(store)

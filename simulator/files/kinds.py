@@ -5,13 +5,23 @@ from collections.abc import Callable
 from typing import IO
 
 from simulator.files.output import Kind
+from simulator.files.workbook_writer import is_own_workbook
 
 
 def _has(pattern: bytes, within: int = 2**16) -> Callable[[IO[bytes]], bool]:
     return lambda file: re.search(pattern, file.read(within)) is not None
 
 
-EXPORT = Kind("an export of results", (".csv",), _has(rb"\A\W*trial\W+policy\b"))
+def _table(name: str, heading: bytes) -> Kind:
+    """CSV that starts with this heading, or a workbook that has the kind's name as its subject."""
+    is_csv = _has(heading)
+    return Kind(name, (".csv", ".xlsx"), lambda file: is_csv(file) or is_own_workbook(file, name))
+
+
+_SWEPT = rb"(seed|grid|cascade|outages|policies|uncertainty|repeats|precision|record)[^,;\n]*\W+"
+
+EXPORT = _table("an export of results", rb"\A\W*trial\W+policy\b")
+SUMMARY = _table("a summary of results", rb"\A\W*(?>%b)*policy\W+\w" % _SWEPT)
 INFLUENCE_GRAPH = Kind(
     "an influence graph", (".graphml", ".xml"), _has(rb'for="node" attr.name="from_bus"')
 )

@@ -20,6 +20,7 @@ from simulator.report.style import draw
 
 WRITERS = {
     "runs.csv": ("export", "out.h5", "-o"),
+    "runs.xlsx": ("export", "out.h5", "-o"),
     "graph.graphml": ("export", "out.h5", "--table", "influence", "-o"),
     "page.html": ("report", "out.h5", "-o"),
     "lodf.csv": ("factors", "grid", "--force", "-o"),
@@ -61,7 +62,8 @@ def contents():
 
 @pytest.mark.parametrize("own", WRITERS)
 def test_no_file_of_another_kind_is_replaced_under_any_name(cli, own):
-    alike = [{"again.h5", "out.h5"}, {"new.yaml", "s.yaml"}, {"lodf.csv", "lodf.h5"}, {own}]
+    alike = [{"again.h5", "out.h5"}, {"new.yaml", "s.yaml"}, {"lodf.csv", "lodf.h5"}]
+    alike += [{"runs.csv", "runs.xlsx"}, {own}]
     same = next(names for names in alike if own in names)
     before, link = contents(), Path(f"link{Path(own).suffix}")
     for path in before:
@@ -93,7 +95,7 @@ def test_each_kind_of_factors_replaces_the_one_before(cli, suffix):
 
 
 @pytest.mark.parametrize("own", WRITERS)
-@pytest.mark.parametrize("name", ["x.xlsx", "x.TSV", "x.json.gz"])
+@pytest.mark.parametrize("name", ["x.xls", "x.TSV", "x.json.gz"])
 def test_an_extension_of_another_format_is_refused(cli, own, name):
     ran = cli(*WRITERS[own], name)
     assert (ran.code, "end the name in" in ran.err, Path(name).exists()) == (2, True, False)
