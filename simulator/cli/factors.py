@@ -105,9 +105,11 @@ def command(
     if kind == Kind.influence:
         write_graph(output, factors.influence_graph(threshold))
         return
-    result = (
-        _matrix(factors, kind, given) if kind in _USES["rows"] else _table(factors, kind, given)
-    )
+    result: Matrix | dict[str, Any]
+    if kind in _USES["rows"]:
+        result = _matrix(factors, kind, given)
+    else:
+        result = _with_names(factors, _table(factors, kind, given))
     if output is not None and in_hdf5:
         factor_files.write_hdf5(output, result)
     else:
@@ -162,6 +164,16 @@ def _matrix(factors: "Factors", kind: Kind, given: dict[str, Any]) -> "Matrix":
         )
     between = buses(given["rows"]), buses(given["columns"])
     return Matrix("resistance_pu", ("bus", "other_bus"), *between, factors.resistance_distance)
+
+
+def _with_names(factors: "Factors", table: dict[str, Any]) -> dict[str, Any]:
+    import numpy as np
+
+    if "line" not in table:
+        return table
+    names = factors.grid.end_names
+    rows = [names(line - 1) for line in table["line"].tolist()]
+    return table | {name: np.array([row[name] for row in rows], object) for name in names(0)}
 
 
 def _table(factors: "Factors", kind: Kind, given: dict[str, Any]) -> dict[str, Any]:

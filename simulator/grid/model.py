@@ -46,6 +46,8 @@ class Buses(Frozen):
     """The star point of a three-winding transformer."""
     shunt_mw: Floats | None = None
     """The part of ``load_mw`` that is shunt conductance."""
+    by_number: bool = False
+    """Whether labels show numbers although there are aliases, as planners' files are read."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -240,12 +242,12 @@ class Grid:
 
     @cached_property
     def _own_aliases(self) -> dict[int, str]:
-        count = Counter(() if self.buses.name else self.buses.alias)
-        return {bus: name for bus, name in enumerate(self.buses.alias) if count[name] == 1}
+        count = Counter(() if self.buses.name or self.buses.by_number else self.buses.alias)
+        return {bus: name for bus, name in enumerate(self.buses.alias) if name and count[name] == 1}
 
 
 def _label(row: int | np.integer, names: tuple[str, ...], ids: tuple[str, ...], where: str) -> str:
     name = names[row] if names else ""
-    if not name and ids and ids[row] != str(row + 1):
-        name = f"id:{ids[row]}" if ids[row].isdecimal() else ids[row]
+    if not name and ids and not ids[row].isdecimal():
+        name = ids[row]
     return f"{row + 1} ({name}, {where})" if name else f"{row + 1} ({where})"

@@ -10,6 +10,7 @@ import numpy as np
 
 from simulator.errors import InputError, some
 from simulator.readers.ac_data import Pi, completed
+from simulator.readers.identity import Identities
 from simulator.readers.matrices import (
     BS,
     BUS_TYPE,
@@ -32,7 +33,8 @@ COMPENSATORS = "static var compensators"
 class Builder:
     """Powers are in MW and Mvar, and impedances in per unit on ``base_mva``.
 
-    Buses are known by any key. ``at`` names the element being added, for messages.
+    Buses are known by any key. ``at`` names the element being added, for messages. Further
+    keywords of an element are its names and the like: the columns that ``Identities`` reads.
     """
 
     def __init__(self, name: str, source: str, base_mva: float) -> None:
@@ -60,6 +62,8 @@ class Builder:
         self._models: list[Pi] = []
         self._regulates: list[bool] = []
         self._solved: list[Sequence[float]] = []
+        self._identities = Identities()
+        self._about: dict[Hashable, dict[str, Any]] = {}
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.at}: {message}")
@@ -100,6 +104,7 @@ class Builder:
         xy: Sequence[float] | None = None,
         voltage: tuple[float, float] = (1.0, 0.0),
         limits: tuple[float, float] = (1.1, 0.9),
+        **identity: Any,
     ) -> None:
         """A bus has the file's ``number``, or else goes by its ``name``."""
         if key in self._buses:
@@ -111,6 +116,8 @@ class Builder:
         row = [number, _PQ if on else _ISOLATED, 0, 0, 0, 0, 1, *voltage, kv, 1, *limits]
         self._buses[key] = self._add("bus", row)
         self._names.append(name)
+        self._identities.buses.append(identity)
+        self._about[key] = identity
         self._labels[number] = name or str(number)
         self._xy.append((math.nan, math.nan) if xy is None else (float(xy[0]), float(xy[1])))
 
@@ -131,7 +138,8 @@ class Builder:
         """A new bus for the star point of a three-winding transformer."""
         key, named = ("star", len(self._stars)), bool(self._names[0])
         name = f"star {len(self._stars) + 1}" if named else ""
-        self.bus(key, self.kv(beside), name=name, on=on, voltage=voltage or self.voltage(beside))
+        kv, place = self.kv(beside), self._about[beside] | {"alias": "", "is_star": True}
+        self.bus(key, kv, name=name, on=on, voltage=voltage or self.voltage(beside), **place)
         self._stars.append(f"{label} at bus {name or self._highest}")
         return key
 
@@ -162,6 +170,7 @@ class Builder:
         closed: Sequence[bool] = (True, True),
         dc_reactance: float | None = None,
         solved_mw: Sequence[float] = (math.nan, math.nan),
+        **identity: Any,
     ) -> None:
         """A pi behind a tap at the first end: ``z`` in series, and ``y`` to ground at each end.
 
@@ -173,6 +182,7 @@ class Builder:
         x = z.imag if dc_reactance is None else dc_reactance
         self._models.append(Pi(complex(y[0]), complex(y[1]), live_end, x))
         self._solved.append(solved_mw)
+        self._identities.lines.append(identity)
         b, on = (y[0] + y[1]).imag, on and all(closed)
         self._add("branch", [*numbers, z.real, z.imag, b, *ratings, tap, shift_deg, on, -360, 360])
 
@@ -187,6 +197,7 @@ class Builder:
         limits_mvar: tuple[float, float] = (-1e9, 1e9),
         voltage: float | None = None,
         cost: list[float] | None = None,
+        **identity: Any,
     ) -> None:
         """Limits are (least, most); ``cost`` is a row of gencost; ``voltage`` is a set point."""
         row = self._bus(bus)
@@ -195,9 +206,13 @@ class Builder:
         state = [mw, mvar, *limits_mvar[::-1], voltage or 1.0, self.base_mva, on]
         self._add("gen", [row[0], *state, *limits_mw[::-1]])
         self._costs.append(cost)
+        self._identities.generators.append(identity)
         self._regulates.append(voltage is not None)
 
-    def link(self, ends: Sequence[Hashable], sent_mw: float, received_mw: float, on: bool) -> None:
+    def link(
+        self, ends: Sequence[Hashable], sent_mw: float, received_mw: float, on: bool, name: Any = ""
+    ) -> None:
+        self._identities.links.append({"name": name})
         self._add("dcline", [*(self._bus(end)[0] for end in ends), on, sent_mw, received_mw])
 
     def finish(self) -> Reading:
@@ -218,6 +233,7 @@ class Builder:
             notices=(*self.notices, *_grouped("{}: {}", self._notes)),
         )
         grid = completed(reading.grid, self._models, np.array(self._regulates, bool))
+        grid = self._identities.given_to(grid)
         lacks = _grouped("the model has no {} ({})", self._lacks)
         return reading._replace(
             grid=replace(grid, ac_lacks=(*lacks, *grid.ac_lacks)),

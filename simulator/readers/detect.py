@@ -140,6 +140,8 @@ def _detect_folder(path: Path) -> str:
             return "pypsa"
     if any(Path(name).stem in ("buses", "lines") for name in files) or "bus.csv" in files:
         return "tables"
+    if (path / "SourceData" / "bus.csv").is_file():  # as RTS-GMLC is published
+        return "tables"
     if any(name.endswith((".xml", ".zip")) for name in files):
         return "cgmes"
     if "raw" in files or any(name.endswith(".parquet") for name in files):

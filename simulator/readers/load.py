@@ -12,6 +12,7 @@ from simulator.errors import InputError, notice, suggest
 from simulator.grid.model import Grid, Links
 from simulator.readers import cases
 from simulator.readers.detect import check_choices, read_path
+from simulator.readers.matpower.cells import with_names
 from simulator.readers.matrices import from_matrices
 from simulator.readers.reading import Reading
 from simulator.readers.solved import disagreement
@@ -46,7 +47,8 @@ def load_grid(
         hvdc: ``"fixed"`` keeps HVDC links as fixed injections, and ``"ignore"`` drops them.
         unit_reactance: Set every reactance to 1, without taps or phase shifts.
         net_injections: Net supply and demand at each bus.
-        coordinates: The path of a table with the columns ``bus``, ``x`` and ``y``.
+        coordinates: The path of a table with the columns ``bus``, ``x`` and ``y``, and perhaps
+            ``substation``, ``area`` and ``zone``.
         format: The file's format, where neither its extension nor its content tells.
         encoding: The code page of text that is not Unicode, such as ``"cp1250"``.
         folder: Where relative paths start; by default, the working directory.
@@ -162,7 +164,7 @@ def _read_mapping(
         grid = generate(case)
         return Reading(grid, grid.name)
     if "bus" in keys or "basemva" in keys:
-        return from_matrices(case, "case", "the PYPOWER case")
+        return with_names(from_matrices(case, "case", "the PYPOWER case"), case)
     if _names_tables(case):
         from simulator.readers.tables.sources import read_each
 

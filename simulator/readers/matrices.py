@@ -8,11 +8,13 @@ import numpy as np
 from simulator.arrays import Array, Floats, Ints, read_only
 from simulator.errors import InputError, some
 from simulator.grid.model import Buses, Generators, Grid, Lines, Links
+from simulator.readers.identity import joins_voltages, known_kv, number_texts
 from simulator.readers.reading import Place, Reading
 
 FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "switch", "shunt")
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS = range(6)
+BUS_AREA, BASE_KV, ZONE = 6, 9, 10
 QG, QMAX, QMIN, VG = 2, 3, 4, 5
 PF, PT = 13, 15
 GEN_BUS, PG, GEN_STATUS, PMAX, PMIN = 0, 1, 7, 8, 9
@@ -88,14 +90,17 @@ def from_matrices(
 
     rating = branch[:, RATE_A : RATE_C + 1]
     on = branch[:, BR_STATUS]
+    kv = known_kv(bus[:, BASE_KV])
+    start, end = (positions("branch", branch[:, column]) for column in (F_BUS, T_BUS))
     lines = Lines(
-        positions("branch", branch[:, F_BUS]),
-        positions("branch", branch[:, T_BUS]),
+        start,
+        end,
         branch[:, BR_X].copy(),
         np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP]),
         branch[:, SHIFT].copy(),
         np.where(rating == 0, np.inf, rating),
         status("branch", on, np.isin(on, (0, 1))),
+        is_transformer=branch[:, [TAP, SHIFT]].any(axis=1) | joins_voltages(kv, start, end),
     )
     if len(cost) not in (0, len(gen), 2 * len(gen)):
         notices += (f"gencost has {len(cost)} rows for {len(gen)} generators, so it is not used",)
@@ -130,7 +135,18 @@ def from_matrices(
         notices += (f"these tables are not read, as in MATPOWER's power flow: {some(unread)}",)
     with np.errstate(all="ignore"):
         load = bus[:, PD] + bus[:, GS]
-    buses = Buses(ids.astype(np.int64), kind != ISOLATED, kind == REFERENCE, load, bus_names, xy)
+    buses = Buses(
+        ids.astype(np.int64),
+        kind != ISOLATED,
+        kind == REFERENCE,
+        load,
+        bus_names,
+        xy,
+        kv=kv,
+        area=number_texts(bus[:, BUS_AREA]),
+        zone=number_texts(bus[:, ZONE]),
+        shunt_mw=bus[:, GS].copy(),
+    )
     ac = {"bus": bus, "gen": _widened(gen, [0] * 21), "branch": _widened(branch, _NO_ANGLE_LIMITS)}
     grid = Grid(
         name,

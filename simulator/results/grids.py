@@ -19,7 +19,7 @@ def put_grid(group: Any, grid: Grid) -> None:
     }
     buses = texts["buses"]
     about |= {"bus_names": buses.pop("name", ()), "aliases": buses.pop("alias", ())}
-    put_json(group, "about", about | {"texts": texts})
+    put_json(group, "about", about | {"texts": texts, "by_number": grid.buses.by_number})
     for part in _PARTS:
         put_arrays(group.create_group(part), vars(getattr(grid, part)))
 
@@ -31,6 +31,7 @@ def read_grid(path: Path, system: int) -> Grid:
         parts = {part: get_arrays(group[part]) for part in _PARTS}
         parts["buses"]["name"] = tuple(about.pop("bus_names"))
         parts["buses"]["alias"] = tuple(about.pop("aliases", ()))
+        parts["buses"]["by_number"] = about.pop("by_number", False)
         for part, texts in about.pop("texts", {}).items():  # formats 1 and 2 have none
             parts[part] |= {name: tuple(values) for name, values in texts.items()}
         about["notices"] = tuple(about["notices"])

@@ -55,3 +55,39 @@ def test_names_may_hold_hyphens_spaces_and_hashes():
         find_line(grid, "A-B-C")
     with pytest.raises(InputError, match="no bus 2"):
         find_bus(grid, 2)
+
+
+@pytest.fixture
+def named():
+    grid = make_grid([(1, 2, 1, 0), (1, 3, 1, 0), (2, 3, 1, 0)], [0, 1, 1], [(1, 2)])
+    lines = replace(grid.lines, id=("3", "2", "70"), name=("Old Mill", "1-2", "Old Mill"))
+    return replace(grid, lines=lines)
+
+
+def test_bare_number_is_the_row_with_a_notice_if_it_is_another_lines_id(named, caplog):
+    assert [find_line(named, name) for name in ("id:3", "ID: 70", 2, "name:1-2")] == [0, 2, 1, 1]
+    assert not caplog.messages
+    assert (find_line(named, 3), find_line(named, "3")) == (2, 2)
+    assert caplog.messages == [
+        "3 is read as the row, line 3 (Old Mill, 2-3); for line 1 (Old Mill, 1-2), whose ID is 3, "
+        "write id:3"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        (70, "for the ID, write id:70"),
+        ("id:1", "line ids: 3, 2"),
+        ("old_mill", "2 lines are called"),
+        ("1-2", "is the name of line 2 .* and the buses of line 1"),
+        ("2-3 ckt 2", "no circuit '2' between buses 2 and 3; use one of: 1"),
+    ],
+)
+def test_doubtful_name_is_refused(named, name, message):
+    with pytest.raises(InputError, match=message):
+        find_line(named, name)
+
+
+def test_parallel_lines_without_circuit_ids_count_from_one(grid):
+    assert [find_line(grid, f"54-49 ckt {nth}") for nth in (1, 2)] == [74, 75]

@@ -13,6 +13,7 @@ import numpy as np
 
 from simulator.errors import InputError, some
 from simulator.files.text import MAX_FILE_BYTES, read_bytes, read_text, too_large
+from simulator.readers.matpower.cells import NAME_FIELDS, first_column, with_names
 from simulator.readers.matpower.script import Script
 from simulator.readers.matpower.syntax import Unreadable, blank_block_comments
 from simulator.readers.matrices import FIELDS, from_matrices
@@ -49,7 +50,8 @@ def read_m(path: Path, encoding: str | None) -> Reading:
         offsets = script.row_offsets.get(prefix + table, [])
         return line_at(offsets[row]) if len(offsets) == len(case[table]) else str(path)
 
-    return from_matrices(case, path.stem, str(path), place)
+    names = {field: first_column(script.cells.get(prefix + field, "")) for field in NAME_FIELDS}
+    return with_names(from_matrices(case, path.stem, str(path), place), case | names)
 
 
 def _refusal(place: str, text: str, error: Unreadable) -> InputError:
@@ -87,7 +89,7 @@ def read_mat(path: Path, encoding: str | None) -> Reading:
         ) from None
     prefix = _case_prefix(variables, [], path)
     case = {k.removeprefix(prefix): v for k, v in variables.items() if k.startswith(prefix)}
-    return from_matrices(case, path.stem, str(path))
+    return with_names(from_matrices(case, path.stem, str(path)), case)
 
 
 def _version_5(data: bytes, path: Path) -> dict[str, Any]:

@@ -48,6 +48,8 @@ class Script:
     """The names that the file's function returns."""
     row_offsets: dict[str, list[int]] = field(default_factory=dict)
     """Where each row of a variable is written, while it still has the rows of its literal."""
+    cells: dict[str, str] = field(default_factory=dict)
+    """What stands between the braces of each variable that is a cell array."""
 
     def run(self, text: str) -> None:
         blocks: list[str] = []  # for each open if: "running", "waiting" or "done"
@@ -120,6 +122,8 @@ class Script:
                     self.row_offsets.pop(name, None)
         except (Unreadable, ValueError, OverflowError) as error:
             self.store(name, _placed(error, statement))
+        if whole and node[0] == "cell":
+            self.cells[name] = node[1]
 
     def assign_several(self, statement: Statement) -> None:
         rows, node = statement.target[1], statement.value
@@ -135,16 +139,20 @@ class Script:
     def copy_struct(self, source: str, name: str) -> bool:
         variables = self.workspace.variables
         copies = {name + key[len(source) :]: variables[key] for key in self.members(source)}
+        kept = self.cells.keys() & self.members(source)
+        cells = {name + key[len(source) :]: self.cells[key] for key in kept}
         if set(copies) <= {name}:
             return False
         self.store(name, np.zeros((0, 0)))
         variables.update(copies)
+        self.cells |= cells
         return True
 
     def store(self, name: str, value: object) -> None:
         for key in self.members(name):
             del self.workspace.variables[key]
             self.row_offsets.pop(key, None)
+            self.cells.pop(key, None)
         self.workspace.variables[name] = value
         if len(self.workspace.variables) > 1000:
             raise Unreadable("more than 1,000 variables are defined")

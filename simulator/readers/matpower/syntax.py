@@ -205,7 +205,7 @@ class Parser:
                 raise Unreadable("this '{' is never closed, as in a file cut short", start - 1)
             depth += 1 if self.text[self.at] == "{" else -1
             self.at += 1
-        return ("cell",)
+        return ("cell", self.text[start : self.at - 1])
 
     def matrix(self) -> Node:
         """``("matrix", rows, offsets)``, or ``("table", array, offsets)`` if all are numbers."""

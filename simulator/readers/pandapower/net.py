@@ -113,6 +113,8 @@ class _Net:
                 on=row["in_service"],
                 xy=geo.get("coordinates") if isinstance(geo, dict) else xy.get(index),
                 limits=(row.get("max_vm_pu", 1.1), row.get("min_vm_pu", 0.9)),
+                alias=row.get("name"),
+                **{column: row.get(column) for column in ("area", "zone", "substation")},
             )
 
     def branches(self, hertz: float) -> None:
@@ -144,6 +146,9 @@ class _Net:
                 y=(y / 2, y / 2),
                 closed=[is_closed and case.is_on(bus) for is_closed, bus in switches],
                 solved_mw=solved[index],
+                name=row.get("name"),
+                id=index,
+                is_transformer=False,
             )
         steps = {
             (row["id_characteristic"], row["step"]): row
@@ -171,13 +176,22 @@ class _Net:
                 (stated_limit(case, label, row["sn_mva"]), 0, 0),
                 y=[complex(row.get(f"g{e}_pu", 0), row.get(f"b{e}_pu", 0)) / scale for e in "ft"],
                 solved_mw=solved[index],
+                name=row.get("name"),
+                id=label,
             )
-        for _, row in self.rows("switch"):
+        for index, row in self.rows("switch"):
             if row["et"] == "b":  # z_ohm is split by pandapower's default R/X of 2
                 kv = case.kv(row["bus"])
                 z = row.get("z_ohm", 0) * case.base_mva / kv**2 * (2 + 1j) / 5**0.5
                 rating = math.sqrt(3) * kv * row.get("in_ka", 0)
-                case.line((row["bus"], row["element"]), z, row["closed"], (rating, 0, 0))
+                case.line(
+                    (row["bus"], row["element"]),
+                    z,
+                    row["closed"],
+                    (rating, 0, 0),
+                    name=row.get("name"),
+                    id=f"switch {index}",
+                )
         for _ in self.running("tcsc"):
             raise case.error("a controlled series capacitor is not read; make it an impedance")
 
@@ -238,6 +252,8 @@ class _Net:
                     limits_mvar=(row.get("min_q_mvar", -1e9), row.get("max_q_mvar", 1e9)),
                     voltage=None if name == "sgen" else row.get("vm_pu"),
                     cost=costs.get((name, index)),
+                    name=row.get("name"),
+                    id=f"{name} {index}",
                 )
 
     def links(self) -> None:
@@ -245,7 +261,7 @@ class _Net:
             sent, ends = abs(row["p_mw"]), (row["from_bus"], row["to_bus"])
             received = sent * (1 - row["loss_percent"] / 100) - row["loss_mw"]
             ends = ends if row["p_mw"] > 0 else ends[::-1]
-            self.case.link(ends, sent, received, row["in_service"])
+            self.case.link(ends, sent, received, row["in_service"], row.get("name"))
             if row["in_service"]:
                 self.case.reactive_converter(f"dcline {index}")
         for name in _DC_GRID:

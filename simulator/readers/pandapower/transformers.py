@@ -68,6 +68,8 @@ def add_transformer(
         shift_deg=shift,
         closed=closed,
         solved_mw=row.get("solved_mw", (math.nan, math.nan)),
+        name=row.get("name"),
+        id=label,
     )
 
 

@@ -13,6 +13,7 @@ from simulator.readers.builder import (
     Builder,
 )
 from simulator.readers.powerio.cdf import with_true_counts
+from simulator.readers.powerio.identities import add_identities
 from simulator.readers.powerio.parse import Record, bus_names, floats, parse, report
 from simulator.readers.psse.substations import split_buses
 from simulator.readers.psse.text import prepared
@@ -37,6 +38,7 @@ def read_with_powerio(
     found = f"{token} {data.get('source_format')}".replace("-", "").replace("_", "")
     case.notices += [text for format, text in _WARNINGS.items() if format in found]
     report(diagnostics, case)
+    add_identities(data, token)
     if token in ("psse", "psse-rawx"):
         split_buses(data, case)
     case.base_mva = float(data["base_mva"])
@@ -44,7 +46,7 @@ def read_with_powerio(
     _branches(data, case, by_current=token == "ucte")
     _windings(data, case)
     for switch in data.get("switches", ()):
-        case.line((switch["from"], switch["to"]), 0j, switch["closed"])
+        case.line((switch["from"], switch["to"]), 0j, switch["closed"], **switch["identity"])
     _loads(data, case)
     _sources(data, case)
     return case.finish()
@@ -78,6 +80,7 @@ def _buses(data: Record, case: Builder, named: bool) -> None:
             xy=floats(where, "x", "y") if where else None,
             voltage=(vm, va),
             limits=(high, low),
+            **bus["identity"],
         )
         if bus["kind"] == "REF":
             case.reference(bus["id"])
@@ -115,6 +118,7 @@ def _branches(data: Record, case: Builder, by_current: bool) -> None:
             tap=tap,
             shift_deg=shift,
             solved_mw=floats(solved, "pf", "pt") if solved else (math.nan, math.nan),
+            **branch["identity"],
         )
 
 
@@ -136,7 +140,8 @@ def _windings(data: Record, case: Builder) -> None:
             y = 0 if at else complex(*floats(unit, "mag_g", "mag_b")) * (tap or 1) ** 2
             ends = winding["bus"], star
             pi: Record = {"y": (y, 0), "tap": tap, "shift_deg": shift, "closed": (on[at], True)}
-            case.line(ends, z, any(on), _ratings(winding, 0), **pi)
+            pi["is_transformer"] = True
+            case.line(ends, z, any(on), _ratings(winding, 0), **pi, **unit["identity"])
 
 
 def _running(data: Record, table: str) -> list[Record]:
@@ -177,13 +182,15 @@ def _sources(data: Record, case: Builder) -> None:
             limits_mvar=(least_mvar, most_mvar),
             voltage=voltage if regulates else None,
             cost=cost,
+            **unit["identity"],
         )
         is_remote = unit.get("regulated_bus") not in (None, unit["bus"])
         if is_remote and regulates and unit["in_service"] and most_mvar > least_mvar:
             case.lacks(REMOTE_CONTROL, f"bus {case.label(unit['bus'])}")
     for number, link in enumerate(data.get("hvdc", ()), 1):
         sent, received = floats(link, "pf", "pt")
-        case.link((link["from"], link["to"]), sent, received, link["in_service"])
+        name = link.get("name") or (link.get("extras") or {}).get("psse_dc_name")
+        case.link((link["from"], link["to"]), sent, received, link["in_service"], name)
         # A PSS/E line is line-commutated, and its reactive draw is not in the file.
         reactive = any(floats(link, "qf", "qt", "qminf", "qmaxf", "qmint", "qmaxt"))
         if link["in_service"] and (reactive or "psse" in data.get("source_format", "")):

@@ -100,11 +100,16 @@ class Branches:
         self._pi(
             ohms=complex(row["r"], row["x"]),
             siemens=(complex(row["g1"], row["b1"]), complex(row["g2"], row["b2"])),
+            **_called(name, row),
             **self._two_ends((name, row, "1"), (name, row, "2")),
         )
 
     def transformer(self, name: str, row: Row) -> None:
-        self._pi(**_at_tap(row, ""), **self._two_ends((name, row, "1"), (name, row, "2")))
+        self._pi(
+            **_at_tap(row, ""),
+            **_called(name, row, True),
+            **self._two_ends((name, row, "1"), (name, row, "2")),
+        )
 
     def windings(self, name: str, row: Row) -> None:
         topology, closed = self.topology, [row[f"connected{side}"] for side in "123"]
@@ -118,6 +123,7 @@ class Branches:
                 closed=(is_closed, True),
                 solved_mw=(row[f"p{side}"], -row[f"p{side}"]),
                 **_at_tap(row, side),
+                **_called(name, row, True),
             )
 
     def tie_line(self, name: str, row: Row) -> None:
@@ -127,6 +133,7 @@ class Branches:
         self._pi(
             ohms=complex(first["r"] + second["r"], first["x"] + second["x"]),
             siemens=(complex(first["g"], first["b"]), complex(second["g"], second["b"])),
+            **_called(name, row),
             **self._two_ends((names[0], first, ""), (names[1], second, "")),
         )
 
@@ -140,7 +147,7 @@ class Branches:
             free = [bus for bus in listed if bus not in topology.matched and bus != near]
             is_own = len(listed) == 2 and free and free[-1] not in self._far_ends.values()
             label = row["pairing_key"] or f"{name} boundary"
-            self._far_ends[node] = free[-1] if is_own else topology.new_bus(label, kv)
+            self._far_ends[node] = free[-1] if is_own else topology.new_bus(label, kv, None)
         far = self._far_ends[node]
         near = topology.bus(name, row) if near is None else near
         way = -1 if len(listed) == 2 and listed[1] == near else 1  # the file's own direction
@@ -151,6 +158,7 @@ class Branches:
             (complex(row["g"], row["b"]), 0j) if way == 1 else (0j, complex(row["g"], row["b"])),
             self.ratings((name, row, "")),
             closed=(row["connected"], True)[::way],
+            **_called(name, row),
         )
         if row["paired"] or not row["connected"]:
             return
@@ -173,7 +181,11 @@ class Branches:
             ends = [topology.bus(name, row, side) for side in "12"]
         elif topology.matched.issuperset(ends):  # its work is done in PowSyBl's buses
             on = False
-        self.case.line(ends, 0j, on)
+        self.case.line(ends, 0j, on, **_called(name, row))
+
+
+def _called(identifier: str, row: Row, is_transformer: bool = False) -> dict[str, Any]:
+    return {"name": row.get("name"), "id": identifier, "is_transformer": is_transformer}
 
 
 def _at_tap(row: Row, side: str) -> dict[str, Any]:

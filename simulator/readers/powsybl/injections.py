@@ -70,6 +70,8 @@ def add_generators(topology: Topology) -> None:
                 _or(row["max_q_at_target_p"], _UNLIMITED),
             ),
             voltage=kv and kv / topology.kv(row),
+            name=row["name"],
+            id=name,
         )
     case.at = case.source
 
@@ -107,7 +109,9 @@ def add_links(topology: Topology) -> None:
         direct = sent * (1 - rectifier["loss_factor"] / 100)
         direct -= row["r"] * (direct / row["nominal_v"]) ** 2
         buses = [topology.bus(station, stations[station]) for station in names]
-        case.link(buses, sent, direct * (1 - inverter["loss_factor"] / 100), on)
+        case.link(
+            buses, sent, direct * (1 - inverter["loss_factor"] / 100), on, row["name"] or name
+        )
         if on and name in drooping:
             case.note("HVDC lines run at their set points, without their angle droop", name)
         if any(end["connected"] and _is_reactive(end) for end in ends):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,9 @@ class Topology:
         node_of = {number: node for node, number in self._bus.items()}
         for number, bus in numbering.buses.items():
             voltage = self._voltage(node_of[number]) if number in node_of else (1.0, 0.0)
-            case.bus(number, bus["kv"], name=bus["name"], xy=bus["xy"], voltage=voltage)
+            level = self.nodes[node_of[number]]["voltage_level_id"] if number in node_of else None
+            place = self._place(level)
+            case.bus(number, bus["kv"], name=bus["name"], xy=bus["xy"], voltage=voltage, **place)
         self.matched = set(node_of)
 
     def table(self, name: str) -> dict[str, Row]:
@@ -52,22 +55,45 @@ class Topology:
         node = row[f"bus_breaker_bus{side}_id"]
         if listed and not (node and row.get(f"connected{side}", True)):
             return listed[0]
-        return self.at_node(node) if node else self.new_bus(f"{name} end{side}", self.kv(row, side))
+        if node:
+            return self.at_node(node)
+        return self.new_bus(f"{name} end{side}", self.kv(row, side), row[f"voltage_level{side}_id"])
 
     def at_node(self, node: str) -> Hashable:
         group = self._group[node]
         if group not in self._bus:
             row = self.nodes[group]
             name = row["name"] if row["name"] and row["name"] not in self._names else group
-            self._bus[group] = self.new_bus(name, self.kv(row), self._voltage(group))
+            self._bus[group] = self.new_bus(
+                name, self.kv(row), row["voltage_level_id"], self._voltage(group)
+            )
         return self._bus[group]
 
-    def new_bus(self, name: str, kv: float, voltage: tuple[float, float] = (1, 0)) -> Hashable:
+    def new_bus(
+        self, name: str, kv: float, level: str | None, voltage: tuple[float, float] = (1, 0)
+    ) -> Hashable:
         while name in self._names:
             name += "'"
         self._names.add(name)
-        self.case.bus(name, kv, name=name, voltage=voltage)
+        self.case.bus(name, kv, name=name, voltage=voltage, **self._place(level))
         return name
+
+    def _place(self, level: str | None) -> dict[str, Any]:
+        """A voltage level's substation, and its area or else its country."""
+        if level is None:
+            return {}
+        key = self.table("voltage_levels")[level]["substation_id"]
+        station = self.table("substations").get(key, {})
+        area = self._areas.get(level) or station.get("country")
+        return {"substation": station.get("name"), "station_id": key, "area": area}
+
+    @cached_property
+    def _areas(self) -> dict[str, str]:
+        """Of each voltage level. It may be in one area of each type, and control areas win."""
+        areas, levels = self.table("areas"), self.network.get_areas_voltage_levels()
+        pairs = list(zip(levels["voltage_level_id"], levels.index, strict=True))
+        pairs.sort(key=lambda pair: areas[pair[1]]["area_type"] == "ControlArea")
+        return {level: areas[area]["name"] or area for level, area in pairs}
 
     def _voltage(self, node: str) -> tuple[float, float]:
         row = self.nodes[node]

@@ -45,6 +45,7 @@ def add_branches(state: State, direct_current: set[str]) -> list[tuple[str, str]
             if on and not rating and (size or branch.flag("s_nom_extendable", False)):
                 case.note("branches that may carry 0 MW are read as unlimited", name)
             solved = [branch.number(column, math.nan) for column in ("p0", "p1")]
+            values |= {"name": name, "is_transformer": table == "transformers"}
             case.line(ends, on=on, ratings=(rating, 0, 0), solved_mw=solved, **values)
             joined += [ends] * on
     return joined

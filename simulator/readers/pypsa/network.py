@@ -80,6 +80,9 @@ def _buses(state: State) -> dict[str, Element]:
             name=name,
             xy=(bus.number("x"), bus.number("y")) if placed else None,
             limits=(1.1 if math.isinf(high) else high, low or 0.9),
+            area=bus.get("area") or bus.get("country"),
+            zone=bus.get("zone"),
+            substation=bus.get("substation"),
         )
     return {name: bus for _, name, bus in rows}
 
@@ -126,17 +129,19 @@ def _generators(state: State, buses: dict[str, Element], joined: list[tuple[str,
             mvar=sign * unit.number("q_set"),
             voltage=buses[bus].number("v_mag_pu_set", 1.0) if regulates else None,
             cost=[2, 0, 0, 3, prices[0] / sign**2, prices[1] / sign**2, 0],
+            name=name,
         )
 
 
 def _links(state: State) -> None:
     """A link or a process with more than two buses is one more link for each further bus."""
     for table in ("links", "processes"):
-        for _, link in state.elements(table):
+        for name, link in state.elements(table):
             first, drawn = link.text("bus0"), _drawn(state, link, table)
             for port in link.ports()[1:]:
                 ends = first, link.text(f"bus{port}")
-                state.case.link(ends, drawn.pop(0, 0.0), -drawn[port], state.is_on(link))
+                called = name if port == 1 else f"{name} bus{port}"
+                state.case.link(ends, drawn.pop(0, 0.0), -drawn[port], state.is_on(link), called)
 
 
 def _drawn(state: State, link: Element, table: str) -> dict[int, float]:

@@ -1,7 +1,7 @@
 """The table of buses: who they are, and how the other tables refer to them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from simulator.errors import InputError
 from simulator.files.numbers import to_number, to_whole
 from simulator.files.tables import Table
 from simulator.grid.names import BusIndex
+from simulator.readers import identity
 from simulator.readers.matrices import ISOLATED, REFERENCE
 
 UNSTATED, PQ, PV = 0, 1, 2
@@ -68,10 +69,8 @@ def _labels(buses: Table) -> tuple[str, list[str], list[int]]:
 
 def identify(buses: Table) -> Identity:
     column, labels, numbers = _labels(buses)
-    # A name that could be taken for a number is no use in finding a bus.
     beside = buses.text("name") if column == "bus" else []
-    aliases = tuple(name if to_whole(name) is None else "" for name in beside)
-    aliases = aliases if any(aliases) else ()
+    aliases = identity.aliases(beside)
     if not numbers:
         count = np.arange(1, len(labels) + 1)
         return Identity(count, tuple(labels), aliases, BusIndex([], labels, aliases))
@@ -97,6 +96,27 @@ def bus_types(buses: Table) -> Ints:
         buses.leave_unread("bus_type")
         return np.full(len(buses), UNSTATED)
     return types
+
+
+def places(table: Table) -> dict[str, Any]:
+    """The columns ``area``, ``zone`` and ``substation`` of Buses."""
+    found = {column: identity.texts(table.text(column)) for column in ("area", "zone")}
+    names, ids = table.text("substation"), table.text("substation_id")
+    return found | {"substation": identity.substations(names, ids)}
+
+
+def nominal_kv(buses: Table) -> Floats | None:
+    try:
+        return identity.known_kv(buses.numbers("base_kv", 0.0))
+    except InputError:
+        buses.header.unread.append(buses.header.heading("base_kv"))  # what needs it refuses it
+        return None
+
+
+def own_ids(cells: Sequence[str], first: int = 1) -> tuple[str, ...]:
+    """A column that only counts the rows gives no IDs."""
+    counts = all(to_whole(cell) == row for row, cell in enumerate(cells, first) if cell)
+    return () if counts else identity.texts(cells)
 
 
 def coordinates(table: Table) -> Floats | None:

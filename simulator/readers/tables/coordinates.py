@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from simulator.errors import InputError, some
 from simulator.files.tables import read_table
 from simulator.grid.model import Grid
 from simulator.grid.names import BusIndex
-from simulator.readers.tables.buses import coordinates, find_buses
+from simulator.readers.tables.buses import coordinates, find_buses, places
 from simulator.readers.tables.layouts import COORDINATES
 
 
 def with_coordinates(grid: Grid, path: Path, encoding: str | None) -> Grid:
-    """The grid with the coordinates of a table, which override any that it has."""
+    """The grid with the coordinates, substations, areas and zones of a table, which win."""
     table = read_table(path, COORDINATES, encoding)
     column = "bus" if "bus" in table else "name"
     at = find_buses(table, column, BusIndex.of(grid))
@@ -31,4 +32,10 @@ def with_coordinates(grid: Grid, path: Path, encoding: str | None) -> Grid:
     notices = grid.notices
     if len(lacking := np.flatnonzero(np.isnan(xy[:, 0]))):
         notices += (f"{path} has no coordinates for bus {some(list(grid.bus_labels(lacking)))}",)
-    return replace(grid, buses=replace(grid.buses, xy=xy), notices=notices)
+    buses = replace(grid.buses, xy=xy)
+    for name, cells in places(table).items():
+        if cells:
+            new, old = dict(zip(at.tolist(), cells, strict=True)), getattr(buses, name)
+            merged: Any = tuple(new.get(b) or (old[b] if old else "") for b in range(grid.n_buses))
+            buses = replace(buses, **{name: merged})
+    return replace(grid, buses=buses, notices=notices)

@@ -10,7 +10,11 @@ from simulator.errors import InputError, some
 from simulator.files.tables import Table
 from simulator.grid.model import Generators
 from simulator.grid.names import BusIndex
-from simulator.readers.tables.buses import find_buses, has_generator
+from simulator.readers.identity import texts
+from simulator.readers.tables.buses import find_buses, has_generator, own_ids
+from simulator.readers.tables.failures import failure_statistics, if_known
+from simulator.readers.tables.heat_rates import fuel_costs
+from simulator.readers.tables.layouts import HEAT_RATES
 
 
 class Part(NamedTuple):
@@ -94,7 +98,45 @@ class GeneratorRows:
                 )
             cost = np.tile([2.0, 0, 0, 2, 0, 0], (len(price), 1))
             cost[:, 4] = np.nan_to_num(price)
-        return Generators(self.bus, output, least, most, in_service, cost)
+        elif self.listed:
+            cost = self._fuel_costs(makes_power)
+        failures = self.gather(lambda table: failure_statistics(table, self.notices))
+        units = texts(cell.strip("'") for cell in self._text("unit"))
+        ids = texts(self._text("generator_id")) or own_ids(self._text("generator"))
+        return Generators(
+            self.bus,
+            output,
+            least,
+            most,
+            in_service,
+            cost,
+            name=texts(self._text("generator_name")),
+            id=ids or (units if len(set(units)) == len(units) else ()),
+            unit=units,
+            rate_per_year=if_known(failures[:, 0]),
+            unavailability=if_known(failures[:, 1]),
+        )
+
+    def _text(self, column: str) -> list[str]:
+        return self.gather(lambda table: np.array(table.text(column), object)).tolist()
+
+    def _fuel_costs(self, makes_power: Bools) -> Floats | None:
+        """Only opf needs costs, so heat rates that cannot be used are a notice."""
+        table, needed = self.listed[0].table, ("fuel_price_per_mmbtu", HEAT_RATES[0])
+        if not any(column in table for column in (*needed, "vom_per_mwh")):
+            return None
+        try:
+            if absent := [column for column in needed if column not in table]:
+                raise InputError(f"{table.source}: add {some(absent)}, or give cost_per_mwh")
+            if makes_power.sum() > len(table):
+                raise InputError(f"{self.place(0)}: move this generator to {table.source}")
+            cost = fuel_costs(table, self.notices)
+        except InputError as error:
+            self.notices.append(f"generators' costs are not read: {error}")
+            return None
+        free = np.zeros((len(makes_power) - len(cost), cost.shape[1]))
+        free[:, [0, 3]] = 2
+        return np.vstack([cost, free])
 
 
 def _key(table: Table) -> str:

@@ -74,6 +74,6 @@ def _table(
 
 
 def _identifies(attribute: str, layout: Layout) -> bool:
-    """The graph's structure says which bus or line a record is, so no attribute may."""
+    """The graph's structure says which buses a record is about, so no attribute may."""
     match = layout.match(attribute)
-    return match is not None and match.column in ("bus", "line", "from_bus", "to_bus")
+    return match is not None and match.column in ("bus", "from_bus", "to_bus")

@@ -12,7 +12,14 @@ from simulator.grid.model import Buses, Grid
 from simulator.readers.matrices import ISOLATED, REFERENCE
 from simulator.readers.reading import Reading
 from simulator.readers.tables.ac import with_ac
-from simulator.readers.tables.buses import bus_types, coordinates, identify, one_row_each
+from simulator.readers.tables.buses import (
+    bus_types,
+    coordinates,
+    identify,
+    nominal_kv,
+    one_row_each,
+    places,
+)
 from simulator.readers.tables.generators import GeneratorRows
 from simulator.readers.tables.layouts import BASE_MVA
 from simulator.readers.tables.lines import LineTable
@@ -34,6 +41,7 @@ def from_tables(
     units = GeneratorRows(buses, further, generators, identity.finder, reference)
     reference[units.bus[units.gather(lambda table: table.flags("reference", False))]] = True
     line_table = LineTable(lines, buses, identity.finder)
+    kv = nominal_kv(buses)
     grid = Grid(
         name,
         BASE_MVA,
@@ -45,8 +53,11 @@ def from_tables(
             identity.names,
             coordinates(buses),
             identity.aliases,
+            kv=kv,
+            shunt_mw=buses.numbers("shunt_mw", 0.0),
+            **places(buses),
         ),
-        line_table.lines(),
+        line_table.lines(kv),
         units.generators(),
     )
     _refuse_remarks(buses, grid)
@@ -56,9 +67,10 @@ def from_tables(
         tables["generators"] = generators
     said = (
         *notices,
+        *line_table.notices,
         *units.notices,
         *grid.notices,
-        *_about(tables, len(units.parts[0].rows) + len(further)),
+        *_about(tables, grid),
     )
 
     def place(table: str, row: int) -> str:
@@ -67,7 +79,7 @@ def from_tables(
     return Reading(replace(grid, notices=said), buses.source, place)
 
 
-def _about(tables: dict[str, Table], generators_at_buses: int) -> list[str]:
+def _about(tables: dict[str, Table], grid: Grid) -> list[str]:
     """One notice for all unread columns, and one for labels that are not our numbers."""
     notices = []
     unread = [
@@ -77,15 +89,12 @@ def _about(tables: dict[str, Table], generators_at_buses: int) -> list[str]:
     ]
     if unread:
         notices.append(f"columns not read: {'; '.join(unread)}; map any that matter with 'columns'")
-    for name, column, first in (
-        ("lines", "line", 1),
-        ("generators", "generator", 1 + generators_at_buses),
-    ):
-        cells = tables[name].text(column) if name in tables else []
-        if any(cell and to_whole(cell) != row for row, cell in enumerate(cells, first)):
-            heading = tables[name].header.heading(column)
+    for name, ids in (("line", grid.lines.id), ("generator", grid.generators.id)):
+        numbers = ((row, to_whole(cell)) for row, cell in enumerate(ids, 1))
+        if other := next((pair for pair in numbers if pair[1] not in (None, pair[0])), None):
             notices.append(
-                f"{name} are numbered by their row, from {first}, and not by the column {heading!r}"
+                f"{name}s are numbered by their row, and not by their ID: {name} {other[0]} is "
+                f"id:{other[1]}"
             )
     return notices
 

@@ -20,6 +20,39 @@ def _extra(unit: units.Units, *names: str) -> Column:
     return Column(names, unit, is_extra=True)
 
 
+def _label(*names: str) -> Column:
+    return Column(names, is_text=True, is_extra=True)
+
+
+_PLACE = {
+    "area": _label("area_id", "area_number", "area_num"),
+    "zone": _label("zone_id", "zone_number", "zone_num"),
+    "substation": _label("substation_name", "sub_name", "station"),
+    "substation_id": _label("substation_number", "sub_num", "sub_id"),
+}
+_HOURS = {unit: factor / units.TIME["h"] for unit, factor in units.TIME.items()}
+_FAILURES = {
+    "rate_per_year": Column(
+        (
+            "outages_per_year",
+            "failures_per_year",
+            "failure_rate_per_year",
+            "outage_rate_per_year",
+            "perm_outrate",
+        ),
+        is_extra=True,
+    ),
+    "unavailability": _extra(units.SHARE, "for", "forced_outage_rate"),
+    "mttf_h": _extra(_HOURS, "mttf"),
+    "mttr_h": _extra(_HOURS, "mttr", "repair_time", "outage_duration", "duration"),
+}
+OUTPUT_SHARES = tuple(f"output_pct_{point}" for point in range(5))
+HEAT_RATES = ("hr_avg_0", *(f"hr_incr_{point}" for point in range(1, 5)))
+_FUEL = {
+    **{name: Column((heading_key(name),), is_extra=True) for name in (*OUTPUT_SHARES, *HEAT_RATES)},
+    "fuel_price_per_mmbtu": Column(is_extra=True),
+    "vom_per_mwh": _extra(units.PRICE, "vom"),
+}
 _IDENTITY = {
     "bus": _text("id", "bus_id", "bus_i", "number", "bus_number"),
     "name": _text("bus_name"),
@@ -42,6 +75,10 @@ _GENERATOR = {
 }
 _SET_POINT = ("vg", "v_pu", "v_setpoint", "voltage_setpoint", "set_point_pu")
 _RATING = {**units.MW, **units.MVA, **units.KILOAMPERE}
+_LIMITS = (
+    *("thermal_limit", "thermal_rating", "thermal_capacity", "normal_rating", "continuous_rating"),
+    *("line_rating", "line_limit", "flow_limit", "limit_mw", "max_flow", "s_nom", "s_max", "rate1"),
+)
 _IMPEDANCE = {**units.PER_UNIT, **units.OHM}
 
 BUSES = Layout(
@@ -60,6 +97,7 @@ BUSES = Layout(
         "angle_deg": _extra(units.ANGLE, "va", "v_angle"),
         "max_voltage_pu": _extra(units.PER_UNIT, "vmax"),
         "min_voltage_pu": _extra(units.PER_UNIT, "vmin"),
+        **_PLACE,
     },
     required=[["bus", "name"], ["load_mw"]],
     titles=("buses", "bus"),
@@ -71,16 +109,32 @@ LINES = Layout(
         "to_bus": _text("to", "tbus", "t_bus"),
         "reactance_pu": Column(("reactance", "x", "x_pu", "br_x"), _IMPEDANCE),
         "rating_mw": Column(
-            ("rating", "rating_a_mw", "rate_a", "ratea", "capacity", "capacity_mw", "cont_rating"),
+            (
+                "rating",
+                "rating_a_mw",
+                "rate_a",
+                "ratea",
+                "capacity",
+                "capacity_mw",
+                "cont_rating",
+                *_LIMITS,
+            ),
             _RATING,
         ),
-        "rating_b_mw": Column(("rate_b", "rateb", "lte_rating"), _RATING),
-        "rating_c_mw": Column(("rate_c", "ratec", "ste_rating"), _RATING),
+        "rating_b_mw": Column(
+            ("rate_b", "rateb", "lte_rating", "emergency_rating", "rate2"), _RATING
+        ),
+        "rating_c_mw": Column(("rate_c", "ratec", "ste_rating", "rate3"), _RATING),
         "tap": Column(("ratio", "tr_ratio", "tap_ratio"), units.RATIO),
         "shift_deg": Column(("shift", "phase_shift"), units.ANGLE),
         **_IN_SERVICE,
         "resistance_pu": _extra(_IMPEDANCE, "resistance", "r", "br_r"),
         "charging_pu": _extra({**units.PER_UNIT, **units.SIEMENS}, "charging", "b", "br_b"),
+        "line_id": _label("branch_id"),
+        "line_name": _label("name", "branch_name"),
+        "circuit": _label("ckt", "circuit_id", "ckt_id"),
+        "is_transformer": _label(),
+        **_FAILURES,
     },
     required=[["from_bus"], ["to_bus"], ["reactance_pu"]],
     titles=("lines", "branches", "branch"),
@@ -95,12 +149,21 @@ GENERATORS = Layout(
         "max_mw": Column(("pmax", "p_max_mw", "capacity"), units.MW),
         **_IN_SERVICE,
         "voltage_pu": _extra(units.PER_UNIT, *_SET_POINT),
+        "generator_id": _label("uid", "gen_uid"),
+        "generator_name": _label("name", "gen_name", "unit_name"),
+        "unit": _label("unit_id", "machine_id", "gen_id"),
+        **_FAILURES,
+        **_FUEL,
     },
     required=[["bus", "bus_name"], ["generation_mw", "max_mw"]],
     titles=("generators", "gens", "gen"),
 )
 COORDINATES = Layout(
-    {**_IDENTITY, **{axis: column._replace(is_extra=False) for axis, column in _XY.items()}},
+    {
+        **_IDENTITY,
+        **{axis: column._replace(is_extra=False) for axis, column in _XY.items()},
+        **_PLACE,
+    },
     [["bus", "name"], ["x"], ["y"]],
     titles=("coordinates",),
     others_expected=True,

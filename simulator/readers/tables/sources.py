@@ -1,6 +1,7 @@
 """Finding a grid's tables: in a folder, in a workbook, or one by one as paths or DataFrames."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from simulator.readers.tables.layouts import COORDINATES, LAYOUTS, OwnHeadings
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _TITLES = {title: table for table, layout in LAYOUTS.items() for title in layout.titles}
 _OTHER_ELEMENTS = ("loads", "load", "transformers", "links", "dc_branch", "dcline", "shunts")
+SOURCE_DATA = "SourceData"
+"""Where RTS-GMLC keeps its tables, beside the folder of its series."""
 _FORM = "{buses: PATH, lines: PATH, generators: PATH}"
 
 
@@ -42,6 +45,9 @@ def read_tables(path: Path, encoding: str | None, columns: Any = None) -> Readin
 
 def _read_folder(path: Path, encoding: str | None, columns: Any) -> Reading:
     folder = path if path.is_dir() else path.parent
+    if (folder / SOURCE_DATA / "bus.csv").is_file() and not any(folder.glob("bus*.*")):
+        reading = _read_folder(folder / SOURCE_DATA, encoding, columns)
+        return reading._replace(grid=replace(reading.grid, name=folder.resolve().name))
     files = sorted(file for file in folder.iterdir() if file.suffix.lower() in _SUFFIXES)
     sources = {}
     for table, layout in LAYOUTS.items():

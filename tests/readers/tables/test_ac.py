@@ -79,7 +79,7 @@ def test_files_with_the_names_and_headings_of_rts_gmlc_need_no_editing(tmp_path)
     assert_same_voltages(grid, case)
     assert flows(grid) == pytest.approx(flows(case))
     assert np.array_equal(grid.lines.rating_mw, case.lines.rating_mw)
-    assert len(grid.notices) == 2
+    assert len(grid.notices) == 1 and grid.lines.id
 
 
 @pytest.fixture
