@@ -90,8 +90,8 @@ def _check_shapes(grid: Grid, source: str) -> None:
     """Only a Grid built by hand can fail these."""
     for table in (grid.buses, grid.lines, grid.generators, grid.links):
         columns = {k: v for k, v in vars(table).items() if isinstance(v, np.ndarray)}
-        texts = [v for v in vars(table).values() if isinstance(v, tuple) and v]
-        if len({len(values) for values in (*columns.values(), *texts)}) > 1:
+        lengths = {len(v) for v in vars(table).values() if isinstance(v, tuple) and v}
+        if len(lengths | {len(values) for values in columns.values()}) > 1:
             noun = type(table).__name__
             raise InputError(f"{source}: the columns of {noun} differ in length; make them equal")
         for name, values in columns.items():

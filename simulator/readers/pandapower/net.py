@@ -114,7 +114,9 @@ class _Net:
                 xy=geo.get("coordinates") if isinstance(geo, dict) else xy.get(index),
                 limits=(row.get("max_vm_pu", 1.1), row.get("min_vm_pu", 0.9)),
                 alias=row.get("name"),
-                **{column: row.get(column) for column in ("area", "zone", "substation")},
+                area=row.get("area"),
+                zone=row.get("zone"),
+                substation=row.get("substation"),
             )
 
     def branches(self, hertz: float) -> None:

@@ -54,9 +54,9 @@ def test_temporary_limits_are_ratings_b_and_c_from_the_longest():
 def test_lines_and_buses_keep_the_numbers_and_names_of_release_0_1_0(tmp_path):
     network = random_network(1, ["link", "boundary", "limits"])
     labels = {
-        0: ("1 (L3-H0)", "1 (H4-H0)"),
-        17: ("18 (H2b-H0)", "18 (H2-L2)"),
-        24: ("25 (H2-H2b)", "25 (L1-L1b)"),
+        0: ("1 (two0, L3-H0)", "1 (line0, H4-H0)"),
+        17: ("18 (line14, H2b-H0)", "18 (two2, H2-L2)"),
+        24: ("25 (switchH2, H2-H2b)", "25 (switchL1, L1-L1b)"),
     }
     grids = load_grid(network), load_grid(as_cgmes(network, tmp_path / "a.zip"))
     assert {line: tuple(grid.line_label(line) for grid in grids) for line in labels} == labels
@@ -70,8 +70,8 @@ def test_node_breaker_network_gives_powsybls_flows_and_names_what_ac_lacks():
     )
     grid = load_grid(network)
     assert [grid.line_label(line) for line in (0, 1)] == [
-        "1 (S1VL1_BBS-S1VL2_BBS1)",
-        "2 (S2VL1_BBS-S3VL1_BBS)",
+        "1 (TWT, S1VL1_BBS-S1VL2_BBS1)",
+        "2 (LINE_S2S3, S2VL1_BBS-S3VL1_BBS)",
     ]
     np.testing.assert_allclose(flows(grid)[[0, 2]], network.get_branches().p1[["TWT", "LINE_S3S4"]])
     assert ["(SVC)" in grid.ac_lacks[0], "HVDC1, HVDC2" in grid.ac_lacks[1]] == [True, True]

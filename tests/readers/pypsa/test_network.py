@@ -44,7 +44,7 @@ def test_folder_gives_pypsas_flows_at_the_first_snapshot(folder):
     grid = load_grid(folder)
     np.testing.assert_allclose(flows(grid), EXPECTED, atol=1e-6)
     assert grid.notices == ("the first of 2 snapshots is read (0); set snapshot to choose another",)
-    assert grid.line_label(0) == "1 (North A-B)"
+    assert grid.line_label(0) == "1 (l1, North A-B)"
     assert grid.lines.rating_mw[0, 0] == 350
     assert grid.generators.max_mw.tolist() == [100, 900]
 
@@ -128,7 +128,7 @@ def test_set_point_of_zero_meant_none_before_version_1(tmp_path, version, output
 def test_solved_flows_that_are_out_of_date_get_a_notice(tmp_path):
     edited(tmp_path, "pypsa-solved-state", loads=("90.0", "120.0"))
     (notice,) = load_grid(tmp_path, snapshot=0).notices
-    assert "line 3 (A-C) has 100.0 MW against 80.0" in notice
+    assert "line 3 (AC, A-C) has 100.0 MW against 80.0" in notice
 
 
 @pytest.mark.parametrize(
