@@ -17,6 +17,8 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats
 from simulator.errors import InputError, notice
+from simulator.files.cells import Dash, are_alike, currencies, split_unit, without_dash
+from simulator.files.extra_rows import Row, join_merged_columns, take_units, without_totals
 from simulator.files.headings import Column, Header, Layout, read_header
 from simulator.files.numbers import decimal_marks, is_ambiguous, to_number
 from simulator.files.text import decode, read_bytes
@@ -26,9 +28,9 @@ HEADER_WITHIN_ROWS = 50
 
 _FLAGS = dict.fromkeys(("1", "true", "yes", "y", "on", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("0", "false", "no", "n", "off", "falsch", "faux"), False)
+_FLAGS |= dict.fromkeys(("closed", "in", "in service", "online", "active", "enabled"), True)
+_FLAGS |= dict.fromkeys(("open", "out", "out of service", "offline", "inactive", "disabled"), False)
 _UNLIMITED = ("inf", "+inf", "infinity", "unlimited", "\u221e")
-
-Row = tuple[int, list[str]]
 
 
 @dataclass
@@ -71,13 +73,14 @@ class Table:
         return cells
 
     def numbers(self, column: str, blank: float | None = None, unlimited: bool = False) -> Floats:
-        """Finite numbers, converted from the heading's unit.
+        """Finite numbers, converted from the cell's unit or else the heading's.
 
         ``blank`` stands for empty cells, which are errors without it.
         """
         units = self.layout.columns.get(column, Column()).units or {}
         unit = self.header.units.get(column, "")
         values = np.full(len(self), np.nan if blank is None else blank, float)
+        money: set[str] = set()
         for row, cell in enumerate(self.text(column, required=blank is None)):
             if unlimited and cell.lower().removeprefix("-") in _UNLIMITED:
                 values[row] = -np.inf if cell.startswith("-") else np.inf
@@ -85,8 +88,20 @@ class Table:
                 number, stated = cell, unit
                 if isinstance(cell, StoredPercent) and unit == "percent":
                     stated = ""
-                elif cell.endswith("%") and "percent" in units and unit in ("", "percent"):
-                    number, stated = cell[:-1].strip(), "percent"
+                elif not isinstance(cell, StoredNumber):
+                    number, own = split_unit(cell, units)
+                    if own and not are_alike(own, unit, units):
+                        raise self.error(
+                            row,
+                            column,
+                            f"got {cell!r}; state that unit in the heading, for the whole column",
+                        )
+                    stated = own or unit
+                    money.update(currencies(cell) if number != cell else ())
+                    if len(money) > 1:
+                        raise self.error(
+                            row, column, f"got {' and '.join(sorted(money))}; use one currency"
+                        )
                 values[row] = value = self._number(row, column, number)
                 if stated and units[stated] != 1 and abs(value) < 1e99:
                     # In decimals, so that 0.9% is the very number that 0.009 is.
@@ -97,6 +112,8 @@ class Table:
         values = np.full(len(self), blank)
         for row, cell in enumerate(self.text(column)):
             word = re.sub(r"(?<=^[01])[.,]0+$", "", cell.lower())
+            word = re.sub("(?<=[a-z])[-_](?=[a-z])", " ", word)
+            cell = "-" if blank and isinstance(cell, Dash) else cell  # it may as well mean no
             if word in _FLAGS:
                 values[row] = _FLAGS[word]
             elif cell:
@@ -107,10 +124,10 @@ class Table:
     def _mark(self) -> str | None:
         """The table's decimal mark, if its cells or its delimiter settle it."""
         known = self.layout.columns
-        columns = (cells for name, cells in self.cells.items() if not known[name].is_text)
         marks = decimal_marks(
-            cell.rstrip("% ")
-            for cells in columns
+            split_unit(cell, known[name].units or {})[0]
+            for name, cells in self.cells.items()
+            if not known[name].is_text
             for cell in cells
             if not isinstance(cell, StoredNumber)
         )
@@ -136,9 +153,9 @@ class Table:
                 )
         value = to_number(cell, mark)
         if value is None or not math.isfinite(value):
-            raise self.error(
-                row, column, f"got {cell[:40]!r}; write a plain number, without a unit"
-            )
+            units = self.layout.columns.get(column, Column()).units
+            how = f"alone or in {', '.join(units)}" if units else "without a unit"
+            raise self.error(row, column, f"got {cell[:40]!r}; write a plain number, {how}")
         return value
 
 
@@ -157,7 +174,7 @@ def read_table(path: str | Path, layout: Layout, encoding: str | None = None) ->
     # The best header lacks the fewest columns; of those, it names the most, and comes first.
     heads = [list(islice(_filled(rows), HEADER_WITHIN_ROWS)) for _, _, rows in readings]
     scores = [
-        (len(layout.lacking(row)), -sum(bool(layout.match(c)) for c in row), at, which)
+        (len(layout.lacking(row)), -sum(bool(layout.match(c)) for c in set(row)), at, which)
         for which, head in enumerate(heads)
         for at, (_, row) in enumerate(head)
     ]
@@ -215,16 +232,20 @@ def make_table(
     source: str, place: str, header: list[str], records: list[Row], layout: Layout, delimiter: str
 ) -> Table:
     """The records under a header, which is at ``place``."""
+    records = [record for record in records if record[1] != header]
+    if not delimiter:
+        join_merged_columns(header, records)
     found = read_header(place, header, layout)
     positions = found.positions
     unnamed = [at for at, cell in enumerate(header) if not cell and at > min(positions.values())]
-    records = [record for record in records if record[1] != header]
     for line, row in records:
         if delimiter and isinstance(row[0], BadCell):
             raise InputError(f"{source}:{line}: {row[0]}")
-        if re.fullmatch(r"(grand )?totals?:?|sum:?", row[0].lower()):
-            raise InputError(f"{source}:{line}: this looks like a row of totals; remove it")
         row += [""] * (len(header) - len(row))
+    if records and take_units(source, records[0], found, layout):
+        records = records[1:]
+    records = without_totals(source, records, found, layout)
+    for line, row in records:
         if stray := [cell for cell in (*(row[at] for at in unnamed), *row[len(header) :]) if cell]:
             raise InputError(
                 f"{source}:{line}: {stray[0][:40]!r} is under no heading; name its column, or put "
@@ -233,5 +254,7 @@ def make_table(
         for column, at in positions.items():
             if isinstance(row[at], BadCell):
                 raise InputError(f"{source}:{line}: {column}: {row[at]}")
-    cells = {column: [row[at] for _, row in records] for column, at in positions.items()}
+    cells = {
+        column: [without_dash(row[at]) for _, row in records] for column, at in positions.items()
+    }
     return Table(source, [line for line, _ in records], cells, layout, delimiter, found)

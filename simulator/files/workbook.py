@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ from simulator.errors import InputError, some
 from simulator.files.text import MAX_FILE_BYTES, read_bytes, too_large
 
 MAX_CELLS = 20_000_000
+
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)["']""")
 
 
 class StoredNumber(str):
@@ -55,7 +58,7 @@ def read_sheets(data: bytes, path: Path, titles: Sequence[str]) -> dict[str, lis
     shown = _values(data, path, titles, computed=True) if any(map(_formula, cells)) else written
     return {
         title: [
-            list(map(_text, values, sources))
+            list(map(_text, chain(values, repeat(None)), sources))
             for values, sources in zip(rows, written[title], strict=True)
         ]
         for title, rows in shown.items()
@@ -100,7 +103,30 @@ def _values(data: bytes, path: Path, titles: Sequence[str], computed: bool) -> d
                         f"{path}: more than {MAX_CELLS:,} cells in {some(list(values))}; "
                         "delete the unused rows and columns"
                     )
+            _fill_merged(sheet, values[sheet.title])
     return values
+
+
+def _fill_merged(sheet: Any, rows: list[list[Any]]) -> None:
+    """A merged range holds its value in every cell. A row with nothing of its own stays empty."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:  # a sheet that is streamed does not list its ranges
+        ranges = [range_boundaries(ref.decode()) for ref in _MERGED.findall(source.read())]
+    if not ranges:
+        return
+    width, count = max(map(len, rows), default=0), 0
+    own = [any(cell is not None for cell in row) for row in rows]
+    for left, top, right, bottom in ranges:
+        if top > len(rows) or left > len(rows[top - 1]):
+            continue
+        value, right = rows[top - 1][left - 1], min(right, width)
+        for at in range(top - 1, min(bottom, len(rows))):
+            if (count := count + right) > MAX_CELLS:
+                raise ValueError(f"merged ranges span more than {MAX_CELLS:,} cells")
+            if own[at]:
+                rows[at] += [None] * (right - len(rows[at]))
+                rows[at][left - 1 : right] = [value] * (right - left + 1)
 
 
 def _value(cell: Any) -> Any:

@@ -56,10 +56,10 @@ def test_unread_column_is_listed(tmp_path):
     [
         ("name;load_mw\nA;1.234\n", "2: load_mw: '1.234' may have a decimal mark"),
         ("name,load_mw\nA,1,5\n", "2: '5' is under no heading"),
-        ("name,load_mw\nA,5 MW\n", "2: load_mw: got '5 MW'"),
+        ("name,load_mw\nA,5 MWh\n", "2: load_mw: got '5 MWh'"),
         ("name,load_mw\nA,1\nB", "3: the last row ends early"),
         ('load_mw,name\n1,"A\n2,B\n', "2: a quote is not closed"),
-        ("name,load_mw\nA,1\nTotal,1\n", "3: this looks like a row of totals"),
+        ("name,load_mw\nA,1\nTotal,1\nB,1\n", "3: this looks like a row of totals"),
         ("name,load_mw,Load MW\n", "1: 'load_mw' and 'Load MW' both give"),
         ("name,load_hp\n", "1: found 'name', 'load_hp'; it needs"),
         ("", " the table is empty"),
