@@ -14,6 +14,7 @@ import typer
 
 from simulator.cli.output import say, tell
 from simulator.errors import InputError, StudyStopped, log, on_command_line
+from simulator.files.output import MAKE_ROOM, is_out_of_room
 from simulator.version import __version__
 
 COMMANDS = (
@@ -76,6 +77,20 @@ def _application(arguments: list[str]) -> typer.Typer:
     return app
 
 
+def _drop_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _flush_output() -> None:
+    """Now, while a failure can still be told in one line, and not at exit."""
+    try:
+        if sys.stdout is not None:
+            sys.stdout.flush()
+    except OSError:
+        _drop_output()
+        raise
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit 0 on success, 2 for bad input, 130 after Ctrl-C and 1 for any other failure."""
     if arguments is None:
@@ -95,7 +110,10 @@ def main(arguments: list[str] | None = None) -> None:
     log.addHandler(notices)
     before = on_command_line.set(True)
     try:
-        _application(arguments)(arguments, prog_name="gridcascade")
+        try:
+            _application(arguments)(arguments, prog_name="gridcascade")
+        finally:
+            _flush_output()
     except InputError as error:
         tell(f"error: {error}")
         sys.exit(2)
@@ -103,11 +121,12 @@ def main(arguments: list[str] | None = None) -> None:
         tell(f"error: {error}")
         sys.exit(1)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()
         sys.exit(1)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        tell(f"error: {place}{error.strerror or error}; check the path and its permissions")
+        remedy = MAKE_ROOM if is_out_of_room(error) else "check the path and its permissions"
+        tell(f"error: {place}{error.strerror or error}; {remedy}")
         sys.exit(2)
     finally:
         on_command_line.reset(before)

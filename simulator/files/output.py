@@ -3,6 +3,7 @@
 Every input is of another kind than every output, so no command can replace a file that it reads.
 """
 
+import errno
 import io
 import os
 import secrets
@@ -29,6 +30,8 @@ _FORMAT_SUFFIXES = {
     *(".xiidm", ".iidm", ".jiidm", ".zip", ".tar", ".tgz", ".7z", ".zst", *_COMPRESSORS),
 }
 """Extensions that promise a format. Any other, such as ``.txt`` or none, promises nothing."""
+
+MAKE_ROOM = "free some space, or write to another disk"
 
 
 @dataclass(frozen=True)
@@ -102,6 +105,11 @@ def writing_text(path: Path, kind: Kind, *, makes_folder: bool = False) -> Itera
             text.detach()
 
 
+def is_out_of_room(error: OSError) -> bool:
+    """A full disk, a quota, or a limit on the size of files."""
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
 def commit(written: Path, path: Path) -> None:
     """Move a whole file into place, on disk before it has its name. A link stays a link."""
     with open(written, "r+b") as file:
@@ -126,7 +134,7 @@ def _replacing(path: Path) -> Iterator[IO[bytes]]:
             yield file
         commit(partial, target)
     except OSError as error:
-        if error.filename == str(partial):
+        if error.filename == str(partial) or (not error.filename and is_out_of_room(error)):
             error.filename = str(path)
         raise
     finally:

@@ -11,6 +11,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.results.columns import Column
 from simulator.results.datasets import get_json, put_json, reading
+from simulator.results.guarded_file import GuardedFile
 from simulator.results.layout import (
     FORMAT,
     TABLES,
@@ -35,7 +36,11 @@ _BATCH_RUNS, _BATCH_ROWS = 1 << 15, 1 << 18
 def write_header(path: Path, header: Header, systems: Sequence["System"]) -> None:
     """A file with everything but the tables."""
     # HDF5 1.10's format has checksums on its metadata, so damage is noticed.
-    with open(path, "w+b") as raw, h5py.File(raw, "w", libver=("v110", "v110")) as file:
+    with (
+        GuardedFile(path, "w+") as raw,
+        raw.in_use(),
+        h5py.File(raw, "w", libver=("v110", "v110")) as file,
+    ):
         file.attrs["format"] = np.bytes_(FORMAT)
         file.attrs["format_version"] = VERSION
         put_json(file, "header", asdict(header))
@@ -46,30 +51,36 @@ class TableWriter:
     """Appends the tables to a file that has its header."""
 
     def __init__(self, path: Path) -> None:
-        # Through a Python file, so that a full disk is an ordinary OSError.
-        self._raw = open(path, "r+b")  # noqa: SIM115
-        self._file = h5py.File(self._raw, "r+", libver=("v110", "v110"))
+        self._raw = GuardedFile(path, "r+")
+        self._file: h5py.File | None = None
         self._columns = {}
-        for table, types in TABLES.items():
-            group = self._file.create_group(table)
-            self._columns[table] = {name: Column(group, name, kind) for name, kind in types.items()}
+        try:
+            with self._raw.in_use():
+                self._file = h5py.File(self._raw, "r+", libver=("v110", "v110"))
+                for table, types in TABLES.items():
+                    group = self._file.create_group(table)
+                    self._columns[table] = {n: Column(group, n, kind) for n, kind in types.items()}
+        except BaseException:
+            self.close()
+            raise
 
     def append(self, chunk: Chunk) -> None:
-        for table, columns in self._columns.items():
-            for name, column in columns.items():
-                column.append(chunk[table][name])
+        with self._raw.in_use():
+            for table, columns in self._columns.items():
+                for name, column in columns.items():
+                    column.append(chunk[table][name])
 
     def finish(self) -> None:
-        for columns in self._columns.values():
-            for column in columns.values():
-                column.close()
+        with self._raw.in_use():
+            for columns in self._columns.values():
+                for column in columns.values():
+                    column.close()
         self.close()
 
     def close(self) -> None:
-        try:
-            self._file.close()
-        finally:
-            self._raw.close()
+        with self._raw, self._raw.in_use():
+            if self._file is not None:
+                self._file.close()
 
 
 def read_header(path: Path) -> Header:

@@ -1,7 +1,8 @@
 """Crash safety. HDF5 does not survive a kill during a write, so finished work is kept beside it.
 
 While a study runs, the folder ``OUT.h5.parts`` holds its header and each finished chunk, every one
-renamed into place. ``OUT.h5`` is built there too and is moved out only when it is whole.
+renamed into place. ``OUT.h5`` is built there too and is moved out only when it is whole. Until then
+the results that a forced run replaces stay where they are, so a header means unfinished work.
 """
 
 import shutil
@@ -83,15 +84,15 @@ def require_free(path: Path, resume: bool, force: bool) -> None:
         _lock(path).release()
     if resume or force:
         return
-    if path.exists():
-        raise InputError(
-            f"{path} exists; give another with {argument('output')}, "
-            f"or overwrite it with {argument('force', True)}"
-        )
     if header_of(path).exists():
         raise InputError(
             f"{path} has unfinished work; complete it with {argument('resume', True)}, "
             f"or discard it with {argument('force', True)}"
+        )
+    if path.exists():
+        raise InputError(
+            f"{path} exists; give another with {argument('output')}, "
+            f"or overwrite it with {argument('force', True)}"
         )
 
 
@@ -118,7 +119,12 @@ class Journal:
         self._count = 0
         require_free(path, resume, force)  # preparing took time, in which another may have begun
         parts_of(path).mkdir(parents=True, exist_ok=True)
-        self._lock = _lock(path)
+        try:
+            self._lock = _lock(path)
+        except OSError:
+            with suppress(OSError):
+                parts_of(path).rmdir()
+            raise
         try:
             self._begin(header, systems, resume, force)
         except BaseException:
@@ -131,9 +137,8 @@ class Journal:
         path = self.path
         if force:
             header_of(path).unlink(missing_ok=True)
-            link_target(path).unlink(missing_ok=True)
-        earlier = path if path.exists() else header_of(path)
-        self.is_complete = path.exists()
+        self.is_complete = path.exists() and not force and not header_of(path).exists()
+        earlier = path if self.is_complete else header_of(path)
         if not earlier.exists():
             self._drop_from(0)
             write_header(self._building, header, systems)
@@ -181,6 +186,7 @@ class Journal:
         self._writer.finish()
         self._writer = None
         commit(self._building, self.path)
+        header_of(self.path).unlink()
 
     def __enter__(self) -> Self:
         return self
@@ -192,7 +198,7 @@ class Journal:
         for leftover in (self._building, parts_of(self.path) / "writing"):
             leftover.unlink(missing_ok=True)
         self._lock.release()
-        if self.path.exists() or not header_of(self.path).exists():
+        if not header_of(self.path).exists():
             shutil.rmtree(parts_of(self.path), ignore_errors=True)
 
 

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from simulator.analysis.reader import Results, open_results
 from simulator.errors import InputError, StudyStopped, argument, notice
+from simulator.files.output import MAKE_ROOM, is_out_of_room
 from simulator.results.journal import Journal, require_free
 from simulator.results.layout import Header
 from simulator.results.store import describe_point
@@ -22,6 +23,7 @@ from simulator.study.provenance import describe, own_code
 from simulator.study.schedule import PointSchedule, Schedule
 from simulator.study.source import ScenarioLike, Source
 
+MAX_WORKERS = 1024
 TRIAL_PERIOD_S = 1.0
 WORTH_A_HINT_S = 30.0
 WORTH_WORKERS_S = 5.0
@@ -46,17 +48,19 @@ def run_study(
         workers: Local processes; by default, all cores once a study turns out long.
         scheduler: The address of a Dask scheduler to run on.
         resume: Complete an unfinished study.
-        force: Replace earlier results.
+        force: Replace earlier results, once the new ones are whole.
         overrides: Values by dotted key, such as ``{"outages.k": 3}``.
         progress: A bar shows in a notebook or a terminal unless this is false. A function is
             called instead, with the cascades done and the cascades in all.
     """
     source = Source.read(scenario, overrides)
     path = Path(output).expanduser() if output is not None else Path("results", f"{source.name}.h5")
-    if workers is not None and (workers < 1 or scheduler):
-        fault = (
-            "cannot go with a scheduler; give one" if scheduler else "is too few; give 1 or more"
-        )
+    if workers is not None and (not 1 <= workers <= MAX_WORKERS or scheduler):
+        fault = "is too few; give 1 or more"
+        if scheduler:
+            fault = "cannot go with a scheduler; give one"
+        elif workers > MAX_WORKERS:
+            fault = f"is too many for one machine; give at most {MAX_WORKERS:,}"
         raise InputError(f"{argument('workers', workers)} {fault}")
     require_free(path, resume, force)
     # Threads would change the rounding in some policies, and with it results from run to run.
@@ -66,11 +70,18 @@ def run_study(
         header, systems = describe(study)
         runner = _Runner(study, header, workers, scheduler)
         stack.callback(runner.close)
-        journal = stack.enter_context(Journal(path, header, systems, resume, force))
+        try:
+            journal = stack.enter_context(Journal(path, header, systems, resume, force))
+        except OSError as error:
+            if not is_out_of_room(error):
+                raise
+            raise StudyStopped(f"cannot write {path}: {error.strerror}; {MAKE_ROOM}") from error
         if journal.is_complete:
             notice(f"{path} is complete already")
             return open_results(path)
         kept = f"finished work is kept; complete {path} with {argument('resume', True)}"
+        if path.exists():
+            kept += ", until when it holds the earlier results"
         try:
             runner.run(journal, show)
         except KeyboardInterrupt:
@@ -91,7 +102,8 @@ class _Runner:
         self, study: Study, header: Header, workers: int | None, scheduler: str | None
     ) -> None:
         self.study, self.failed = study, 0
-        self.may_hint = any(job.records_events and job.fits_lanes for job in study.jobs)
+        # One point that lanes cannot end, as under AC, takes most of the time whatever is recorded.
+        self.may_hint = all(job.records_events and job.fits_lanes for job in study.jobs)
         self.schedule = Schedule(
             [
                 PointSchedule(point, scenario.precision, job)
