@@ -1,10 +1,21 @@
 """Options with clear errors, and families of plug-ins that are named in a scenario."""
 
+import inspect
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, ClassVar, Generic, Literal, Self, TypeVar, get_args, get_origin
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    ClassVar,
+    Generic,
+    Literal,
+    Self,
+    TypeVar,
+    get_args,
+    get_origin,
+)
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -18,6 +29,26 @@ class Options(BaseModel):
 
     families: ClassVar[Mapping[str, "Family[Any]"]] = {}
     """The fields that hold a plug-in, or a list of them, with the family of each."""
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keywords: Any) -> None:
+        code = getattr(inspect.unwrap(vars(cls).get("__init__", object)), "__code__", None)
+        if code is not None and "__init__" not in code.co_names:
+            raise InputError(
+                f"{cls.__name__} defines __init__; remove it, and declare each option in the "
+                f"class, as in 'share: float = 0.1', to be given as {cls.__name__}(share=0.2)"
+            )
+
+    if not TYPE_CHECKING:  # a type checker would take any name for an attribute
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            try:
+                super().__setattr__(name, value)
+            except (ValidationError, AttributeError):
+                raise InputError(
+                    f"{type(self).__name__} cannot set self.{name}; declare an option in the "
+                    "class, as in 'share: float = 0.1', and keep what changes in view.memory"
+                ) from None
 
     def describe(self) -> dict[str, Any]:
         """Plain data that builds these options again, defaults included."""
@@ -127,9 +158,20 @@ class Family(Generic[_P]):
     misplaced: Mapping[str, str] = field(default_factory=dict)
 
     def build(self, spec: Any) -> _P:
-        """The plug-in for ``NAME`` or ``{kind: NAME, ...options}``; an instance passes through."""
+        """The plug-in for ``NAME`` or ``{kind: NAME, ...options}``; an instance passes through.
+
+        A class can stand for its name.
+        """
         if isinstance(spec, self.base):
             return spec
+        options = dict(spec) if isinstance(spec, Mapping) else {"kind": spec}
+        if isinstance(given := options.pop("kind", None), type):
+            return self._usable(given, given.__name__).parse(options)
+        if callable(given) or (hasattr(given, "__dict__") and not isinstance(given, str)):
+            name = getattr(given, "__name__", type(given).__name__)
+            raise InputError(
+                f"{name!r} is no {self.noun}; write a class derived from {self.base.__name__}"
+            )
         kind, options = self.split(spec)
         return self.find(kind).parse(options)
 
@@ -176,8 +218,15 @@ class Family(Generic[_P]):
                 f"cannot load {target!r} ({type(error).__name__}: {error}); install its "
                 "package, or put the module beside the scenario or, for a replay, on PYTHONPATH"
             ) from error
+        return self._usable(found, target)
+
+    def _usable(self, found: Any, target: str) -> type[_P]:
         if not (isinstance(found, type) and issubclass(found, self.base)):
             raise InputError(f"{target!r} is no {self.noun}; derive it from {self.base.__name__}")
+        if lacking := sorted(found.__abstractmethods__):
+            raise InputError(
+                f"{target!r} has no method {lacking[0]}; add it, or check its spelling"
+            )
         return found
 
     def _entry_point(self, kind: str) -> str:

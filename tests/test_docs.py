@@ -23,6 +23,7 @@ BLOCK = re.compile(
     r"^```(python|yaml|sh|console)\n(.*?)^```\n(?:\n```output\n(.*?)^```)?",
     re.MULTILINE | re.DOTALL,
 )
+SLOW = re.compile(r"(?m)^([\d,]+ of [\d,]+ cascades|notice: about [\d,]+ s of work are left.*)$")
 
 
 def command(line):
@@ -58,16 +59,29 @@ def examples(page):
 
 
 def shows(shown, printed):
-    """A line of three dots stands for any lines. Times and the width of spaces do not count."""
+    """A line of three dots stands for any lines. The width of spaces does not count, nor do times
+    and the lines that only a slow machine prints."""
 
     def lines(text):
         text = re.sub(r" in [\d.]+ s$", "", text, flags=re.MULTILINE)
+        text = SLOW.sub("", text)
         return [" ".join(line.split()) + "\n" for line in text.splitlines() if line.strip()]
 
     pattern = "".join(
         r"(?:.*\n)*?" if line == "...\n" else re.escape(line) for line in lines(shown)
     )
     return re.fullmatch(pattern, "".join(lines(printed))) is not None
+
+
+def test_an_example_passes_however_slowly_it_runs(cli, monkeypatch):
+    cli("init", "--tables", "--template", "robustness")
+    quick = command("gridcascade run robustness.yaml --workers 1")[1]
+    monkeypatch.setattr("simulator.study.progress._LOG_EVERY_S", -1)
+    for name in ("TRIAL_PERIOD_S", "WORTH_A_HINT_S"):
+        monkeypatch.setattr(f"simulator.study.run.{name}", -1)
+    slow = command("gridcascade run robustness.yaml --workers 1 --force")[1]
+    assert "10,000 of 10,000 cascades" in slow and "s of work are left" in slow
+    assert shows(quick, slow)
 
 
 def test_an_output_with_a_wrong_digit_or_a_line_too_few_is_found():

@@ -59,6 +59,15 @@ Action = Open | Redispatch | SetOutputs
 """What a policy can order: ``Open``, ``Redispatch`` or ``SetOutputs``."""
 
 
+def as_actions(given: Any) -> Sequence[Action]:
+    """What a policy returned, as a list: it may be one action, None, or a generator."""
+    if isinstance(given, list | tuple):
+        return given
+    if given is None or given is False:
+        return ()
+    return list(given) if isinstance(given, Iterable) else [given]
+
+
 class Preview(NamedTuple):
     """The grid just after some lines open, before any relay acts."""
 

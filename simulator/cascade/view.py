@@ -10,7 +10,7 @@ import numpy as np
 from simulator.arrays import Bools, Floats, Ints
 from simulator.cascade.events import Outcome
 from simulator.cascade.lookahead import Lookahead
-from simulator.cascade.policy import Action, Policy, Preview
+from simulator.cascade.policy import Action, Policy, Preview, as_actions
 from simulator.cascade.rounds import Cascade
 from simulator.flow.links import link_injection
 from simulator.grid.model import Grid
@@ -37,7 +37,7 @@ class CascadeView:
         self.notes: dict[str, None] = {}
 
     def respond(self) -> Sequence[Action]:
-        return self._policy.respond(self)
+        return as_actions(self._policy.respond(self))
 
     def dropped(self) -> None:
         self._policy.dropped(self)
@@ -158,7 +158,7 @@ class CascadeView:
         return self.capacity_mw * np.exp(np.sqrt(variance) * self._normal - variance / 2)
 
     def simulate(self, actions: Sequence[Action] = ()) -> Outcome:
-        return self._lookahead.simulate(self._cascade, actions)
+        return self._lookahead.simulate(self._cascade, as_actions(actions))
 
     def simulate_many(
         self, candidates: Iterable[Sequence[Action]], capacity_mw: Floats | None = None
@@ -167,7 +167,8 @@ class CascadeView:
             capacity_mw = np.array(capacity_mw, float)
             if capacity_mw.shape != (self.grid.n_lines,) or not (capacity_mw >= 0).all():
                 raise ValueError("simulate_many needs a capacity of 0 or more for each line")
-        return self._lookahead.simulate_many(self._cascade, list(candidates), capacity_mw)
+        listed = list(map(as_actions, candidates))
+        return self._lookahead.simulate_many(self._cascade, listed, capacity_mw)
 
     def lost_after(self, opened: Bools, capacity_mw: Floats | None = None) -> Floats:
         return self._lookahead.lost_after(self._cascade, opened, capacity_mw)

@@ -39,9 +39,10 @@ def command(
     subject = Subject("grid", "balanced", RATED) if tables else _fitting(case, path.parent)
     files = {} if keeps_scenario else {path: scenario_text(template, path.name, subject)}
     if tables and not keeps_tables:
-        from simulator.readers.tables.template import TEMPLATE
+        from simulator.readers.tables.template import AC_TEMPLATE, TEMPLATE
 
-        files |= {folder / name: text for name, text in TEMPLATE.items()}
+        chosen = AC_TEMPLATE if template == Template.ac else TEMPLATE
+        files |= {folder / name: text for name, text in chosen.items()}
     kinds = {file: SCENARIO if file == path else GRID_TABLE for file in files}
     for file, kind in kinds.items():
         require_writable(file, kind, overwrite=force, makes_folder=True)

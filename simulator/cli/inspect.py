@@ -67,6 +67,7 @@ def command(
         "bridge_blocks": len(sizes),
         "largest_bridge_blocks": sizes[sizes > 1][:10].tolist(),
     }
+    # Programs read the CSV by position, so a new fact goes after the metrics.
     show_facts(facts | Factors(grid).grid_metrics(), format)
     if plot is not None:
         from simulator.report.grid_figures import bridge_blocks

@@ -49,7 +49,8 @@ def show_facts(facts: Row, format: str = "table") -> None:
     if format == "json":
         show_json(facts)
     elif format == "csv":
-        show([{k: _cell(v) if isinstance(v, list) else v for k, v in facts.items()}], "csv")
+        lists = {k: " ".join(map(str, v)) for k, v in facts.items() if isinstance(v, list)}
+        show([{**facts, **lists}], "csv")
     else:
         width = max(map(len, facts))
         for name, value in facts.items():

@@ -70,6 +70,12 @@ RATED = "rating      # the file's own; or n_minus_1, to make the grid secure fir
 _STRESSED = "{kind: safety_factor, alpha: 1.5}   # or rating, for the file's own"
 _ALIKE = "{kind: n_minus_1, flows: both}   # enough for any one outage, under DC and under AC"
 
+_WITH_RESERVES = (Template.risk, Template.policies, Template.ac)
+_RESERVES = """\
+cascade:
+  balancing: participation   # reserves cover a lost unit; under scale, demand is shed for it
+"""
+
 _PAIRS_UP_TO = 4400
 """With more lines, all pairs would pass the default limit of `independent`."""
 
@@ -97,4 +103,5 @@ grid:
   case: {quoted:<15} # a name from 'gridcascade cases', or a path relative to this file
   dispatch: {subject.dispatch:<11} # or opf, for the least cost
   capacity: {capacity}
+{_RESERVES if template in _WITH_RESERVES else ""}\
 {_BODIES[template].format(outages=outages, exact=exact)}"""

@@ -36,9 +36,10 @@ class System(Frozen):
                 f"of {self.capacity_mw[line]:.6g}"
                 for line in over
             ]
+            dispatch = "dispatch: opf or secure, " if self.point.cost is None else ""
             raise InputError(
                 f"the base case is over capacity before any outage: {some(worst, 3)}; use "
-                "dispatch: opf or secure, capacity: n_minus_1, "
+                f"{dispatch}capacity: n_minus_1, "
                 "capacity: {kind: rating, min_margin: 1.05} "
                 "or capacity: {kind: safety_factor, alpha: 1.2}",
                 ("capacity",),

@@ -22,7 +22,7 @@ class Area(Outages):
     """Every line within some hops, or some distance, of a bus. Give one of the three sizes."""
 
     hops: int | None = Field(
-        default=None, ge=1, description="1: the bus's lines; 2: its neighbours' too."
+        default=None, ge=1, le=10**6, description="1: the bus's lines; 2: its neighbours' too."
     )
     radius_km: float | None = Field(default=None, gt=0, description="For longitude and latitude.")
     radius: float | None = Field(

@@ -23,7 +23,7 @@ LineSet = tuple[int, ...]
 
 
 class Attack(Outages):
-    k: int = Field(default=1, ge=1, description="How many lines to remove.")
+    k: int = Field(default=1, ge=1, le=10**6, description="How many lines to remove.")
     trials: int = Field(
         default=1, ge=1, le=10**6, description="Repeats, for a cascade with random draws."
     )

@@ -32,7 +32,7 @@ class RandomChemistry(Outages):
     trials: int = Field(default=100, ge=1, le=10**6, description="How many sets to find.")
     k: int = Field(default=5, ge=1, le=12, description="The most lines in a set.")
     start_size: int = Field(
-        default=80, ge=1, description="Lines in the random set that is then halved."
+        default=80, ge=1, le=10**6, description="Lines in the random set that is then halved."
     )
     against: Any = Field(default="none", description=AGAINST)
 

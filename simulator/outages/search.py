@@ -19,7 +19,10 @@ class Search(Attack):
     """From the heuristics' sets, swap one line at a time, always in the worst set not yet tried."""
 
     budget: int = Field(
-        default=5000, ge=0, description="Cascades to simulate, beyond the heuristics' own."
+        default=5000,
+        ge=0,
+        le=10**7,
+        description="Cascades to simulate, beyond the heuristics' own.",
     )
     start: list[Heuristic] = Field(
         default=["mves_rb", "max_flow", "greedy", "stepwise_greedy"],

@@ -24,7 +24,7 @@ class RefineOptions(Options):
         default="recursive", description="`recursive` halves a block at each step; or `one_shot`."
     )
     clusters: int = Field(
-        default=4, ge=2, description="Blocks to make; `recursive` takes one step fewer."
+        default=4, ge=2, le=10**6, description="Blocks to make; `recursive` takes one step fewer."
     )
     clustering: Clustering = Field(
         default="fastgreedy", description="`fastgreedy`, `spectral_ln` or `spectral_bn`."

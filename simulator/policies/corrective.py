@@ -3,8 +3,9 @@
 import numpy as np
 from pydantic import Field
 
-from simulator.arrays import Floats
+from simulator.arrays import Floats, Ints
 from simulator.cascade.policy import DROP_STALE, Policy, View
+from simulator.model.capacity import trip_level_mw
 
 
 class Corrective(Policy):
@@ -23,6 +24,13 @@ class ActsOnce(Corrective):
 
     def dropped(self, view: View) -> None:
         view.memory["acted"] = False
+
+
+def overloaded_under(view: View, capacity_mw: Floats) -> Ints:
+    """The lines that would be overloaded if these were the capacities."""
+    if capacity_mw is view.capacity_mw:
+        return view.overloaded
+    return np.flatnonzero(view.carried_mva > trip_level_mw(capacity_mw, view.tolerance))
 
 
 def active_room_mw(view: View, limit_mva: Floats) -> Floats:

@@ -11,6 +11,7 @@ from simulator.arrays import Ints
 from simulator.cascade.policy import Action, Open, View
 from simulator.errors import InputError, under
 from simulator.grid.names import find_bus
+from simulator.model.capacity import loading
 from simulator.partition.cores import coherent_cores
 from simulator.partition.islanding import split_island
 from simulator.partition.region import Region
@@ -21,8 +22,10 @@ from simulator.policies.moves import Cut, Cuts
 class ControlledIslanding(Cuts):
     """Split the island with the worst overload, once in a cascade."""
 
-    islands: int = Field(default=2, ge=2, description="How many islands to make.")
-    after_rounds: int = Field(default=0, ge=0, description="Wait for this many rounds of trips.")
+    islands: int = Field(default=2, ge=2, le=10**6, description="How many islands to make.")
+    after_rounds: int = Field(
+        default=0, ge=0, le=10**6, description="Wait for this many rounds of trips."
+    )
     after_lost_mw: float = Field(
         default=0.0, ge=0, description="Wait until this much demand is lost."
     )
@@ -30,7 +33,9 @@ class ControlledIslanding(Cuts):
         default=[],
         description="Coherent generators, by bus: each group stays whole, in its own island.",
     )
-    candidates: int = Field(default=16, ge=1, description="Splits that a lookahead tries.")
+    candidates: int = Field(
+        default=16, ge=1, le=10**4, description="Splits that a lookahead tries."
+    )
 
     @model_validator(mode="after")
     def _room_for_groups(self) -> Self:
@@ -84,9 +89,10 @@ class ControlledIslanding(Cuts):
 
     def _candidates(self, view: View) -> Iterator[Cut]:
         network, island, overloaded = view.network, view.island, view.overloaded
-        worst = overloaded[np.argmax(view.loading[overloaded])]
+        capacity_mw = self.assumed_mw(view)
+        worst = overloaded[np.argmax(loading(view.carried_mva, capacity_mw)[overloaded])]
         inside = island == island[network.tail[worst]]
-        region = Region.of(network, inside, view.flow_mw, view.capacity_mw)
+        region = Region.of(network, inside, view.flow_mw, capacity_mw)
         groups = [np.flatnonzero(np.isin(region.buses, buses)) for buses in self._coherent(view)]
         core = coherent_cores(region, groups)
         for emphasis in emphases(view, self.candidates):

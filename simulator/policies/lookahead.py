@@ -27,7 +27,7 @@ class LooksAhead(Corrective):
         default=0.0,
         ge=0,
         le=1,
-        description="Relative standard deviation of the capacities that the lookahead assumes.",
+        description="Relative standard deviation of the capacities that the policy assumes.",
     )
 
     @model_validator(mode="after")
@@ -39,6 +39,11 @@ class LooksAhead(Corrective):
     def believed_mw(self, view: View) -> Floats | None:
         """The capacities for the lookahead's copy; None for the true ones."""
         return view.misjudged_mw(self.lookahead_error) if self.lookahead_error else None
+
+    def assumed_mw(self, view: View) -> Floats:
+        """The capacities to plan with: a policy that misjudges them never sees the true ones."""
+        believed = self.believed_mw(view)
+        return view.capacity_mw if believed is None else believed
 
 
 def least_gain_mw(view: View) -> float:

@@ -33,6 +33,7 @@ class Cuts(LooksAhead, ActsOnce):
     moves: int = Field(
         default=0,
         ge=0,
+        le=10**6,
         description="Buses that a lookahead may move across its best cut, while that ends better.",
     )
 

@@ -11,7 +11,7 @@ from simulator.arrays import Floats
 from simulator.cascade.policy import Action, Open, View
 from simulator.errors import InputError, notice, under
 from simulator.partition.refinement import DcFlows, RefineOptions, opened_lines, refine
-from simulator.policies.corrective import active_room_mw
+from simulator.policies.corrective import active_room_mw, overloaded_under
 from simulator.policies.lookahead import emphases
 from simulator.policies.moves import Cut, Cuts
 from simulator.policies.redispatch import least_cost_actions
@@ -28,14 +28,16 @@ class Refine(RefineOptions, Cuts):
         description="`before` any outage, or at the first `overload` inside a block.",
     )
     clusters: int = Field(
-        default=4, ge=2, description="Blocks to make; default 2 for `when: overload`."
+        default=4, ge=2, le=10**6, description="Blocks to make; default 2 for `when: overload`."
     )
     redispatch: bool = Field(
         default=False,
         description="After refining `before`, dispatch at least cost within the capacities.",
     )
     reclose: bool = Field(default=False, description="Close a switched line when its bridge fails.")
-    candidates: int = Field(default=4, ge=1, description="Clusterings that a lookahead tries.")
+    candidates: int = Field(
+        default=4, ge=1, le=10**4, description="Clusterings that a lookahead tries."
+    )
 
     @model_validator(mode="wrap")
     @classmethod
@@ -59,7 +61,7 @@ class Refine(RefineOptions, Cuts):
     def prepare(self, view: View) -> Sequence[Action]:
         if self.when != "before":
             return ()
-        flows = DcFlows(view.network, view.flow_mw, _active_capacity_mw(view))
+        flows = DcFlows(view.network, view.flow_mw, _active_capacity_mw(view, view.capacity_mw))
         splits, stopped = refine(flows, self, tolerance=view.tolerance)
         if stopped:
             notice(f"refine stops after {len(splits)} steps on {view.grid.name}: {stopped}")
@@ -79,7 +81,8 @@ class Refine(RefineOptions, Cuts):
 
     def _candidates(self, view: View) -> Iterator[Cut]:
         """The plain refinement first; then other bridges for its last step, and other clusters."""
-        start = DcFlows(view.network, view.flow_mw, _active_capacity_mw(view), _BRIDGES_TRIED)
+        capacity_mw = _active_capacity_mw(view, self.assumed_mw(view))
+        start = DcFlows(view.network, view.flow_mw, capacity_mw, _BRIDGES_TRIED)
         for emphasis in emphases(view, self.candidates):
             splits, _ = refine(replace(start), self, True, emphasis, view.tolerance)
             if not splits and self.max_congestion is None:
@@ -90,15 +93,14 @@ class Refine(RefineOptions, Cuts):
                 yield Cut(Open(lines, self.reclose), region, label, label < 0, True)
 
 
-def _active_capacity_mw(view: View) -> Floats:
+def _active_capacity_mw(view: View, capacity: Floats) -> Floats:
     """What each line's reactive flow leaves of its capacity, so that overloads are the relays'.
 
     An overloaded line keeps its loading, also if its reactive flow alone is too much.
     """
-    capacity = view.capacity_mw
     if view.voltage_pu is None:
         return capacity
-    active, carried, over = np.abs(view.flow_mw), view.carried_mva, view.overloaded
+    active, carried, over = np.abs(view.flow_mw), view.carried_mva, overloaded_under(view, capacity)
     left = active_room_mw(view, capacity)
     left[over] = capacity[over] * active[over] / carried[over]
     return left

@@ -7,7 +7,7 @@ from typing import Any, Self, cast
 
 from pydantic import Field, model_validator
 
-from simulator.cascade.policy import Action, Policy, View
+from simulator.cascade.policy import Action, Policy, View, as_actions
 from simulator.cascade.view import CascadeView
 from simulator.errors import InputError, under
 from simulator.policies import POLICIES
@@ -49,7 +49,7 @@ class Sequence(Policy):
         whole = cast(CascadeView, view)
         for index in range(len(self.steps)):
             with under("steps", index), self._as_step(whole, index) as step:
-                whole.prevent(step.prepare(whole) or ())
+                whole.prevent(as_actions(step.prepare(whole)))
         return ()
 
     def respond(self, view: View) -> Listing[Action]:
@@ -60,7 +60,7 @@ class Sequence(Policy):
             if not self.steps[index].responds:
                 continue
             with self._as_step(whole, index) as step:
-                actions = step.respond(whole)
+                actions = as_actions(step.respond(whole))
             delayed = bool(self.delay_s + step.delay_s)
             if not actions or not (delayed or whole.changes(actions)):
                 continue

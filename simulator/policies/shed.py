@@ -10,7 +10,7 @@ from simulator.arrays import Floats, ratio, sum_by
 from simulator.cascade.policy import Action, Redispatch, SetOutputs, View
 from simulator.errors import InputError
 from simulator.model.capacity import trip_level_mw, usable_mw
-from simulator.policies.corrective import active_room_mw
+from simulator.policies.corrective import active_room_mw, overloaded_under
 from simulator.policies.lookahead import LooksAhead, least_gain_mw
 from simulator.policies.shedding import Moves, least_shedding
 from simulator.sensitivity.present import PresentFactors
@@ -62,16 +62,21 @@ class Shed(LooksAhead):
         idle_mw = self._idle_loss_mw(view) if self.lookahead and step == 1 else np.inf
         if idle_mw <= view.lost_mw:
             return ()
-        actions, cut_mw = self._plan(view, _limits_mw(view, step if is_ac else 0))
+        actions, cut_mw = self._plan(
+            view, _limits_mw(view, self.assumed_mw(view), step if is_ac else 0)
+        )
         if actions and idle_mw < np.inf:
             # Under AC, a copy would trip the lines that the later steps are to relieve.
-            lost_mw = view.lost_mw + cut_mw if is_ac else view.simulate(actions).lost_mw
+            lost_mw = view.lost_mw + cut_mw if is_ac else self._loss_mw(view, actions)
             return actions if lost_mw < idle_mw else ()
         return actions
 
     def _idle_loss_mw(self, view: View) -> float:
         """What an order must stay below to beat doing nothing."""
-        return view.simulate_many([()], self.believed_mw(view))[0].lost_mw - least_gain_mw(view)
+        return self._loss_mw(view, ()) - least_gain_mw(view)
+
+    def _loss_mw(self, view: View, actions: Sequence[Action]) -> float:
+        return view.simulate_many([actions], self.believed_mw(view))[0].lost_mw
 
     def _plan(self, view: View, limit_mw: Floats) -> tuple[list[Action], float]:
         """The order, and the demand that it cuts."""
@@ -106,18 +111,18 @@ class Shed(LooksAhead):
         return np.clip(view.memory.setdefault("ceiling", output + ramp_mw) - output, 0, headroom)
 
 
-def _limits_mw(view: View, ac_step: int) -> Floats:
+def _limits_mw(view: View, capacity_mw: Floats, ac_step: int) -> Floats:
     """The active flow that each line may carry: under AC, what its reactive flow leaves.
 
     Shedding lowers reactive flow too, and what is shed never returns. So the first step asks no
     more of an overloaded line than if both fell together, and later steps ask more and more.
     """
-    usable = usable_mw(view.capacity_mw, trip_level_mw(view.capacity_mw, view.tolerance))
+    usable = usable_mw(capacity_mw, trip_level_mw(capacity_mw, view.tolerance))
     if not ac_step:
         return usable
     active, carried, aim = np.abs(view.flow_mw), view.carried_mva, usable * (1 - _AC_MARGIN)
     left = active_room_mw(view, aim)
     asked = np.ones(len(active))
-    over = view.overloaded
+    over = overloaded_under(view, capacity_mw)
     asked[over] = (aim[over] / carried[over]) ** ac_step
     return np.maximum(left, active * asked)

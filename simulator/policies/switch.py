@@ -30,13 +30,16 @@ _BEAM = 3
 class Switch(LooksAhead):
     """Open a few lines, so that overloads move to lines with room or are cut off."""
 
-    max_lines: int = Field(default=3, ge=1, description="The most lines to open in one round.")
+    max_lines: int = Field(
+        default=3, ge=1, le=1000, description="The most lines to open in one round."
+    )
     lines: list[Any] | None = Field(
         default=None, description="The lines that may be switched; default: all."
     )
     candidates: int | None = Field(
         default=None,
         ge=1,
+        le=10**6,
         description="Lines to try for each one that is opened; default: by the grid's size.",
     )
 

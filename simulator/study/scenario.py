@@ -73,7 +73,9 @@ class Precision(Options):
         description="The same for the chance of a large loss, as a share of that chance.",
     )
     loss_share: float = Field(default=0.1, ge=0, lt=1, description="A large loss is over this.")
-    min_trials: int = Field(default=200, ge=2, description="The first count at which to check.")
+    min_trials: int = Field(
+        default=200, ge=2, le=10**12, description="The first count at which to check."
+    )
 
     @model_validator(mode="after")
     def _some_width(self) -> Self:
@@ -176,6 +178,8 @@ def plain(value: Any) -> Any:
         return value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, type) and issubclass(value, Options):
+        return f"{value.__module__}:{value.__qualname__}"
     if isinstance(value, Policy):
         return POLICIES.describe(value)
     if isinstance(value, Outages):

@@ -93,6 +93,10 @@ def _values(key: str, values: Any) -> list[Any]:
         raise InputError(f"expected a list of values, got {values!r:.60}", ("sweep", key))
     if fold(key).partition(".")[0] == "sweep":
         raise InputError("a sweep cannot sweep itself; remove this", ("sweep", key))
+    if values[MAX_POINTS:]:
+        raise InputError(
+            f"its values are over the limit of {MAX_POINTS:,}; sweep fewer", ("sweep", key)
+        )
     labels = [label(value) for value in values]
     if len(set(labels)) < len(labels):
         raise InputError(f"a value comes twice in {labels!r:.80}; keep one", ("sweep", key))

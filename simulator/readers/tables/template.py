@@ -32,3 +32,45 @@ Old Mill,Southtown,0.1,50
 Old Mill,Farms,0.15,40
 """,
 }
+
+_AC_COLUMNS = {
+    "buses.csv": """\
+load_mvar,voltage_pu,max_mvar,min_mvar
+0,1.04,200,-100
+0,1.02,60,-40
+5,1.03,180,-80
+0,,,
+25,,,
+45,,,
+30,,,
+20,,,
+15,,,
+5,,,
+""",
+    "lines.csv": """\
+resistance_pu,charging_pu
+0.006,0.03
+0.006,0.03
+0.012,0.06
+0.008,0.04
+0.007,0.035
+0.009,0.045
+0.011,0.055
+0.01,0.05
+0.01,0.05
+0.008,0.04
+0.007,0.035
+0.009,0.045
+0.01,0.05
+0.015,0.02
+""",
+}
+
+AC_TEMPLATE: dict[str, str] = {
+    name: "".join(
+        f"{row},{more}\n"
+        for row, more in zip(text.splitlines(), _AC_COLUMNS[name].splitlines(), strict=True)
+    )
+    for name, text in TEMPLATE.items()
+}
+"""The same grid with the columns that AC flow needs."""
