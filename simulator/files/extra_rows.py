@@ -58,13 +58,13 @@ def without_totals(source: str, records: list[Row], header: Header, layout: Layo
     """A last row of totals is left out. One among the records, or that names things, is refused."""
     named = [at for column, at in header.positions.items() if layout.columns[column].is_text]
     for line, row in records:
-        label = next(filter(None, row), "")
-        if not _TOTAL.fullmatch(label):
+        labels = (next(filter(None, row), ""), *(row[at] for at in named))
+        if not (label := next(filter(_TOTAL.fullmatch, labels), "")):
             continue
         is_last = row is records[-1][1]
         if is_last and all(without_dash(row[at]) in ("", label) for at in named):
             notice(f"{source}:{line}: the last row, {label!r}, is left out as a row of totals")
             return records[:-1]
-        if row[0]:
+        if row[0] == label:
             raise InputError(f"{source}:{line}: this looks like a row of totals; remove it")
     return records

@@ -86,7 +86,9 @@ def test_a_status_may_be_a_word_but_no_dash(saved):
         read_table(saved(f"{ENDS},status\n1,2,1,-"), LINES).flags("in_service", True)
 
 
-@pytest.mark.parametrize("text", ["bus,load\nA,5\nTotal,5", "no,bus,load\n1,A,5\n,TOTAL:,5"])
+@pytest.mark.parametrize(
+    "text", ["bus,load\nA,5\nTotal,5", "no,bus,load\n1,A,5\n,TOTAL:,5", "load,bus\n5,A\n5,Total"]
+)
 def test_a_last_row_of_totals_is_left_out_with_a_notice(saved, caplog, text):
     assert read_table(saved(text), BUSES).text("bus") == ["A"]
     assert "t.csv:3: the last row" in caplog.text
