@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from simulator.arrays import Ints
+from simulator.arrays import Bools, Ints
 from simulator.errors import InputError, notice, some
 from simulator.grid.model import Grid
 from simulator.grid.names import find_generator, find_line
@@ -14,20 +14,18 @@ from simulator.readers.hours.draft import Draft
 from simulator.readers.hours.table import HoursTable
 
 _FIELDS = {"available": "available_mw", "output": "output_mw", "ratings": "rating_mw"}
+_LINE, _GENERATOR = ("line|branch", find_line), ("gen|generator", find_generator)
 
 
 def find(grid: Grid, key: str, heading: str) -> int:
     """By whatever names it elsewhere, or as ``gen 3`` or ``line 3``."""
-    words, finder = ("line|branch", find_line) if key == "ratings" else _GENERATOR
+    words, finder = _LINE if key == "ratings" else _GENERATOR
     try:
         return finder(grid, heading)
     except InputError:
         if numbered := re.fullmatch(rf"(?i)(?:{words})[ _#]*(\d+)", heading):
             return finder(grid, numbered[1])
         raise
-
-
-_GENERATOR = "gen|generator", find_generator
 
 
 def knows(grid: Grid, key: str, heading: str) -> bool:
@@ -76,7 +74,7 @@ def add_elements(draft: Draft, table: HoursTable, key: str) -> Ints:
     return at
 
 
-def _say(table: HoursTable, which: np.ndarray, text: str) -> None:
+def _say(table: HoursTable, which: Bools, text: str) -> None:
     if which.any():
         names = [table.names[at] for at in np.flatnonzero(which)]
         notice(f"{table.clock.source}: the elements of columns {some(names)} {text}")

@@ -29,6 +29,7 @@ def _layout(*columns: str) -> Layout:
 
 _POINTERS = _layout("simulation", "category", "object", "parameter", "data_file")
 _STORES = _layout("gen_uid", "storage")
+_OWN = ("bus", "branch", "gen")
 _INFLOW, _LOAD = "natural_inflow", "mw load"
 _PLACES = {"area": "area", "region": "area", "zone": "zone", "bus": "bus"}
 
@@ -37,9 +38,6 @@ def find_pointers(case: Path) -> Path | None:
     folders = (case, case / SOURCE_DATA) if case.is_dir() else (case.parent,) * (case.stem in _OWN)
     files = (folder / "timeseries_pointers.csv" for folder in folders)
     return next((file for file in files if file.is_file()), None)
-
-
-_OWN = ("bus", "branch", "gen")
 
 
 def add_case(draft: Draft, path: Path, encoding: str | None, with_series: bool) -> None:

@@ -73,9 +73,9 @@ def add_load(draft: Draft, table: HoursTable, places: Places, by: str | None) ->
     for at, (name, mw) in enumerate(zip(table.names, table.mw.T, strict=True)):
         buses = np.arange(len(owner)) if by == "total" else np.array(places.find(by, name), int)
         if not len(buses):
-            hint = "; remove a column of totals" * ("total" in name.lower())
+            fault = "remove a column of totals" if "total" in name.lower() else ""
             raise InputError(
-                f"{table.place}: column {name[:60]!r}: {places.unknown(by, name)}{hint}"
+                f"{table.place}: column {name[:60]!r}: {fault or places.unknown(by, name)}"
             )
         if (other := owner[buses[0]]) >= 0:
             raise InputError(

@@ -11,6 +11,7 @@ from simulator.arrays import Ints
 from simulator.errors import InputError, notice, some, under
 from simulator.grid.hours import Hours
 from simulator.grid.model import Grid
+from simulator.plugins import fold
 from simulator.readers import cases
 from simulator.readers.detect import _detect
 from simulator.readers.hours import elements, gmlc, scenarios, snapshots
@@ -59,9 +60,7 @@ def _add_case(
     """Even without its series, a case tells which of its supply is storage."""
     path = _case_path(case, folder, format)
     is_pypsa = "pypsa" in {kind.__module__.partition(".")[0] for kind in type(case).__mro__}
-    if is_pypsa or (
-        path and path.exists() and (format or _detect(path)).strip().lower() == "pypsa"
-    ):
+    if is_pypsa or (path and path.exists() and fold(format or _detect(path)) == "pypsa"):
         snapshots.add_network(draft, path or case, encoding, snapshot, with_series)
     elif path and (pointers := gmlc.find_pointers(path)):
         gmlc.add_case(draft, pointers, encoding, with_series)

@@ -178,7 +178,8 @@ class _Network:
         self.draft.negative_mw[:] = 0
         self.draft.series["storage_mw"].update(own)
         for bus, mw in customers.items():
-            self.draft.bus_load(bus, mw)
+            if (mw != self.draft.customers_mw[bus]).any():
+                self.draft.bus_load(bus, mw)
         if idle:
             notice(
                 f"{self.name}: storage without p_set or a solved p is idle: {some(idle)}; "
@@ -195,12 +196,8 @@ class _Network:
                 series["output_mw"][at] = sign * self.power(table, name, unit)[self.kept]
             if not self.varies(table, name, "p_min_pu", "p_max_pu"):
                 continue
-            shares = np.array(
-                [
-                    self.values(table, name, unit, c, d)
-                    for c, d in (("p_min_pu", 0), ("p_max_pu", 1))
-                ]
-            )[:, self.kept]
+            low = self.values(table, name, unit, "p_min_pu", 0.0)
+            shares = np.array([low, self.values(table, name, unit, "p_max_pu", 1.0)])[:, self.kept]
             limits = np.multiply(shares, sign * size, out=np.zeros(shares.shape), where=shares != 0)
             least, most = np.sort(limits, axis=0)
             if self.varies(table, name, "p_max_pu") or np.ptp(most):

@@ -92,8 +92,8 @@ def _roles(sheet: Sheet, is_element: Callable[[str], bool]) -> dict[str, str]:
     first = sheet.header[0]
     if first not in roles and len(sheet.header) > 1 and not is_element(first):
         numbers = [to_number(as_cell(cell)) for cell in sheet.columns[0][:50]]
-        counts = len(numbers) > 1 and numbers in (
-            list(range(start, start + len(numbers))) for start in (0, 1)
+        counts = len(numbers) > 1 and any(
+            numbers == list(range(start, start + len(numbers))) for start in (0, 1)
         )
         if counts or 2 * numbers.count(None) > len(numbers):
             roles = {first: "label"} | roles
