@@ -19,6 +19,7 @@ OUTAGES: Family[Outages] = Family(
     {
         "list": "simulator.outages.listed:Listed",
         "csv": "simulator.outages.contingencies:Contingencies",
+        "contingencies": "simulator.outages.planned:Planned",
         "all": "simulator.outages.exhaustive:Exhaustive",
         "random": "simulator.outages.sampled:Sampled",
         "independent": "simulator.outages.independent:Independent",

@@ -23,7 +23,7 @@ class Listed(Outages):
     sets: list[Any] = Field(
         min_length=1,
         description='Each set lists lines, such as `[38, "30-38"]`, and mappings with any of '
-        "`lines`, `buses`, `generators` and `time_s`.",
+        "`lines`, `buses`, `generators`, `links` and `time_s`.",
     )
 
     def plan(self, target: Target) -> list[Outage]:
@@ -75,15 +75,26 @@ def _resolve(grid: Grid, groups: list[Group]) -> Outage:
 
     lines, buses = found("lines", find_line), found("buses", find_bus)
     generators = found("generators", find_generator)
-    if len(generators):
+    outage = Outage(lines, buses, generators)
+    require_in_service(grid, outage)
+    return outage
+
+
+def require_in_service(grid: Grid, outage: Outage) -> None:
+    """Refuse an outage of what cannot fail. Its later parts are not looked at."""
+    if len(outage.generators):
         require_separate_generators(grid)
-    for line in lines[~grid.network.closed[lines]]:
-        raise InputError(f"line {grid.line_label(line)} {why_inert(grid, line)}; remove it here")
-    for bus in buses[~grid.buses.in_service[buses]]:
-        raise InputError(f"bus {grid.bus_label(bus)} is out of service; remove it here")
-    for generator in generators[~running_generators(grid)[generators]] if len(generators) else ():
-        raise InputError(f"generator {generator + 1} is out of service; remove it here")
-    return Outage(lines, buses, generators)
+    for line in outage.lines:
+        if not grid.network.closed[line]:
+            raise InputError(
+                f"line {grid.line_label(line)} {why_inert(grid, line)}; remove it here"
+            )
+    for bus in outage.buses:
+        if not grid.buses.in_service[bus]:
+            raise InputError(f"bus {grid.bus_label(bus)} is out of service; remove it here")
+    for generator in outage.generators:
+        if not running_generators(grid)[generator]:
+            raise InputError(f"generator {generator + 1} is out of service; remove it here")
 
 
 def why_inert(grid: Grid, line: int) -> str:

@@ -8,7 +8,7 @@ from tests.readers.awkward import write
 def test_rows_keep_their_places_names_and_times(tmp_path):
     text = "Name;Line;Bus;Generators;Time (s)\nstorm;8 30 - 38 49-54#2;;;\n\n;;5, 6;2;1,5\n"
     path = write(tmp_path / "list.csv", text)
-    assert read_contingencies(path) == [
+    assert [row[:6] for row in read_contingencies(path)] == [
         (f"{path}:2", "storm", ["8", "30 - 38", "49-54#2"], [], [], 0),
         (f"{path}:4", "", [], ["5", "6"], ["2"], 1.5),
     ]
