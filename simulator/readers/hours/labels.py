@@ -33,6 +33,9 @@ _ROLES = {
     r"|t|step|index|unnamed0|datum|fecha|week(day)?|dayofweek|season|dst(flag)?|timezone",
 }
 _ENDING = re.compile(r"end(ing)?(_|$)|^he$")
+_BEGINNING = re.compile(r"begin|start|^hb$")
+_SERIAL_DAYS = 29221, 73051
+"""A spreadsheet's numbers for the days from 1980 to 2099."""
 
 
 def role_of(heading: str) -> str | None:
@@ -47,6 +50,7 @@ def read_clock(
     """``hours`` are the durations, where the source states them. Without, steps must be even."""
     clock = Clock(source, place, clocks.counted(count), np.ones(count), has_labels=False)
     if columns:
+        columns = {heading: _serial_dates(heading, cells) for heading, cells in columns.items()}
         clock = _Labels(replace(clock, has_labels=True), columns, hours is None).read()
     return clock if hours is None else replace(clock, duration_h=hours, has_durations=True)
 
@@ -151,6 +155,7 @@ class _Labels:
         offset = self._offsets(times, hour or stamp or "")
         if period and not hour:
             minutes = _of_periods(days, np.array(self._each(period, to_whole, "a whole number")))
+            minutes = _by_the_clock(days, minutes) if self.is_even else minutes
         else:
             minutes = self._starts(days, times, hour, period, stamp)
         minutes, step = days * DAY + minutes, 1.0
@@ -182,18 +187,30 @@ class _Labels:
             minutes += self._each(minute, to_whole, "a whole number")
         counts_hours = hour is not None and to_whole(self.columns[hour][0]) is not None
         is_ending = bool(_ENDING.search(heading_key(heading))) or times[0].is_ending
-        is_ending |= minutes.min() > 0 and (
-            minutes.max() >= DAY or (counts_hours and minutes[0] == 60)
-        )
+        if minutes.min() > 0 and not _BEGINNING.search(heading_key(heading)):
+            is_ending |= minutes.max() >= DAY or (counts_hours and minutes[0] == 60)
         if is_ending:
             step = clocks.usual_step(days * DAY + minutes) if self.is_even else None
             minutes = minutes - int(step or 60)
-        if counts_hours:
+        if counts_hours and self.is_even:
             minutes = _by_the_clock(days, minutes)
         if part:  # of the hour
             parts = np.array(self._each(part, to_whole, "a whole number"))
             minutes = minutes + (parts - parts.min()) * 60 // (np.ptp(parts) + 1)
         return minutes
+
+
+def _serial_dates(heading: str, cells: list[str]) -> list[str]:
+    """A spreadsheet's days since 1899 as dates, where they cannot be a count of hours."""
+    if not re.search("(?i)date|time", heading) or to_number(cells[0]) is None:
+        return cells
+    days = np.array([to_number(cell) or 0.0 for cell in cells])
+    are_days = "date" in heading.lower() or (days % 1).any()
+    if not (are_days and _SERIAL_DAYS[0] <= days.min() and days.max() < _SERIAL_DAYS[1]):
+        return cells
+    return np.datetime_as_string(
+        np.datetime64("1899-12-30T00:00") + np.rint(days * DAY).astype(int)
+    ).tolist()
 
 
 def _as_time(cell: str) -> Time | None:
@@ -213,7 +230,7 @@ def _of_periods(days: Ints, periods: Ints) -> Ints:
     usual = [count for count, _ in Counter(lasts).most_common() if DAY % count == 0]
     if not usual or usual[0] * 25 < (periods.max() + 1) * 24:
         usual = [n for n in (24, 48, 96, 144, 288, DAY) if n * 25 >= (periods.max() + 1) * 24]
-    return _by_the_clock(days, periods * (DAY // (usual or [DAY])[0]))
+    return periods * (DAY // (usual or [DAY])[0])
 
 
 def _by_the_clock(days: Ints, minutes: Ints) -> Ints:

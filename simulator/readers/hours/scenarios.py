@@ -33,9 +33,9 @@ def beside(case: Path) -> Path | None:
 
 def named(path: Path) -> Path | None:
     """The file, if it is MATLAB's: the user's own, or else the one that MATPOWER ships."""
-    if not path.exists() and path.stem.startswith("scenarios_"):
+    if not path.exists() and path.stem.startswith("scenarios_") and path.suffix in ("", ".m"):
         for case in list(cases.case_files("matpower").values())[:1]:
-            if (shipped := case.with_name(f"{path.stem}.m")).is_file() and path.suffix in ".m":
+            if (shipped := case.with_name(f"{path.stem}.m")).is_file():
                 return shipped
     return path if path.suffix.lower() == ".m" else None
 

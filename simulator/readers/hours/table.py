@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats
 from simulator.errors import InputError
-from simulator.files.cells import without_dash
+from simulator.files.cells import Dash, without_dash
 from simulator.files.extra_rows import take_units, without_totals
 from simulator.files.frames import as_cell
 from simulator.files.headings import Column, Header, Layout
@@ -127,7 +127,8 @@ def _records_only(sheet: Sheet, header: Header, layout: Layout) -> Sheet:
     first, last = (
         (sheet.rows[row], [as_cell(column[row]) for column in sheet.columns]) for row in (0, -1)
     )
-    start = int(take_units(sheet.source, first, header, layout))
+    is_dashes = {type(without_dash(cell)) for cell in first[1] if cell} == {Dash}
+    start = int((is_dashes and not first[1][0]) or take_units(sheet.source, first, header, layout))
     end = len(sheet.rows) - 1 + len(without_totals(sheet.source, [last], header, layout))
     if start >= end:
         raise InputError(f"{sheet.place}: the table has no rows; give it one for each hour")

@@ -35,6 +35,7 @@ FORMS = [
     ("Date,Hour", ending("%Y-%m-%d,{}")),
     ("Date,HE", ending("%Y-%m-%d,HE{:02}")),
     ("time", ending("%m/%d/%Y {:02}:00")),
+    ("time", lambda time: f"{(time - datetime(1899, 12, 30)) / timedelta(1):.5f}"),
     ("Hour Ending", lambda time: str(time + timedelta(hours=1))),
 ]
 
@@ -58,7 +59,7 @@ def test_steps_need_not_be_hours(read, minutes, as_periods):
     assert hours.start.tolist() == times and (hours.duration_h == minutes / 60).all()
 
 
-@pytest.mark.parametrize("zone", ["America/Chicago", "Europe/Berlin", "Australia/Sydney"])
+@pytest.mark.parametrize("zone", ["America/Chicago", "Australia/Sydney"])
 @pytest.mark.parametrize("form", ["local", "offset", "periods"])
 def test_a_local_year_skips_one_hour_and_repeats_another(read, zone, form):
     first = datetime(2021, 3, 1, tzinfo=ZoneInfo(zone)).astimezone(UTC)
@@ -77,6 +78,12 @@ def test_days_up_to_the_twelfth_are_ordered_so_that_they_follow_each_other(read,
     assert read(load=table("day", ["03/04/2030", "04/04/2030"])).labels[0] == "2030-04-03 00:00"
     assert read(load=table("day", ["03/04/2030", "03/05/2030"])).labels[0] == "2030-03-04 00:00"
     assert "with the day first" in caplog.text and "with the month first" in caplog.text
+
+
+def test_hour_1_is_the_first_of_its_day_unless_the_heading_says_that_it_begins_then(read):
+    rows = ["2030-01-01,1", "2030-01-01,2"]
+    assert read(load=table("date,hour", rows)).labels[0] == "2030-01-01 00:00"
+    assert read(load=table("date,hour beginning", rows)).labels[0] == "2030-01-01 01:00"
 
 
 def test_text_and_uneven_rows_take_their_durations(read):

@@ -109,11 +109,16 @@ def test_an_unsolved_network_has_no_outputs_and_idle_storage(caplog):
     assert "storage without p_set or a solved p is idle: battery" in caplog.text
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_the_hours_are_those_of_the_snapshots_investment_period(form, tmp_path):
-    n = network()
+def test_the_hours_are_those_of_the_snapshots_investment_period(tmp_path):
+    n = pypsa.Network()
+    n.set_snapshots(pd.date_range("2030-01-01", periods=4, freq="3h"))
+    n.add("Bus", ["a", "b"])
+    n.add("Line", "ab", bus0="a", bus1="b", x=0.1)
+    n.add("Generator", "gas", bus="a", p_nom=90)
+    n.add("Load", "town", bus="b", p_set=[50.0, 60, 70, 80])
     n.investment_periods = [2030, 2040]
     n.loads_t.p_set.loc[2040, "town"] = [1.0, 2, 3, 4]
-    grid, hours = read(n, form, tmp_path, snapshot=5)
-    assert [hours.grid_at(grid, hour).buses.load_mw[1] for hour in range(4)] == [16, 17, 18, 19]
-    assert len(hours) == 4 and hours.labels[1] == "2030-01-01 03:00"
+    for form in FORMS:
+        hours = read(n, form, tmp_path, snapshot=5)[1]
+        assert hours.load_mw[:, 0].tolist() == [1, 2, 3, 4], form
+        assert hours.labels[1] == "2030-01-01 03:00", form

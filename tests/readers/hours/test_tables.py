@@ -38,7 +38,7 @@ def test_buses_keep_their_shares_and_shunts_and_negative_loads_never_scale(read,
         ("hour,Zone 2\n1,140", None, [0, 32, 20, 120, -8]),
         ("hour,bus4,5\n1,7,-3", None, [0, 32, 10, 7, -3]),
         ("Load of 2030;\nStunde;North;South\n;MW;MW\n1;80,0;6,5\nTotal;80;6,5", None, None),
-        ("hour,North,South\n1,80 MW,6.5", None, None),
+        ("hour,North,South\n,-,-\n1,80 MW,6.5", None, None),
         (["hour,North\n1,80", "hour,South\n1,6.5"], None, None),
     ],
 )
