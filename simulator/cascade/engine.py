@@ -10,7 +10,7 @@ from simulator.arrays import Bools, Floats, Ints
 from simulator.cascade.bulk import Outcomes, outage_at, shortcuts_for
 from simulator.cascade.events import Outage, Outcome, Shed, Step
 from simulator.cascade.lookahead import Lookahead
-from simulator.cascade.policy import Policy
+from simulator.cascade.policy import Policy, as_actions
 from simulator.cascade.rounds import Cascade
 from simulator.cascade.settings import CascadeSettings
 from simulator.cascade.state import CascadeState, Rules
@@ -104,7 +104,7 @@ class Engine:
         before = solver.state().demand_mw
         try:
             view = CascadeView(cascade, self.policy, Lookahead(solver))
-            cascade.prevent(self.policy.prepare(view) or ())
+            cascade.prevent(as_actions(self.policy.prepare(view)))
             if not cascade.steps:
                 return Start(solver, cascade.state)
         except InputError:

@@ -131,9 +131,9 @@ class Secure(Dispatch):
             ]
             notice(
                 f"{grid.name} has no secure dispatch, so this is the one of least excess, "
-                f"{excess_mw.sum():.6g} MW in all: single outages still overload "
-                f"{plural(count, 'line')}, {some(worst, 3)}; for a secure grid use "
-                "capacity: n_minus_1"
+                f"{excess_mw.sum():.6g} MW in all: single outages still pass the emergency limit "
+                f"of {plural(count, 'line')}, {some(worst, 3)}; these hold only where the "
+                "capacity rule gives them more than that limit"
             )
         return Outputs(without_residue(request, output), cost)
 

@@ -1,7 +1,8 @@
 """Factor matrices and metric tables as CSV or HDF5, computed and written a slice at a time."""
 
 import csv
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TextIO
 
@@ -12,6 +13,7 @@ from simulator.arrays import Floats
 from simulator.files.output import Kind, writing
 from simulator.grid.model import Grid
 from simulator.results.csv_writer import as_text, write_csv, write_rows
+from simulator.results.guarded_file import GuardedFile
 from simulator.results.layout import Columns
 from simulator.sensitivity.distribution import chunks
 
@@ -72,19 +74,33 @@ def write_text(file: TextIO, result: Matrix | Columns) -> None:
 
 def write_hdf5(path: Path, result: Matrix | Columns) -> None:
     """A dataset for each column, or the matrix with a dataset of labels for each axis."""
-    with writing(path, HDF5) as raw, h5py.File(raw, "w") as file:
+    with writing(path, HDF5) as partial, _opened(Path(partial.name)) as (raw, file):
         if isinstance(result, Matrix):
-            _write_matrix(file, result)
+            _write_matrix(raw, file, result)
             labels = map(np.array, (result.rows, result.columns))
             result = dict(zip(result.axes, labels, strict=True))
         for name, values in result.items():
             is_text = values.dtype.kind in "OU"
-            file[name] = values.astype(h5py.string_dtype()) if is_text else values
+            with raw.in_use():
+                file[name] = values.astype(h5py.string_dtype()) if is_text else values
 
 
-def _write_matrix(file: Any, matrix: Matrix) -> None:
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[GuardedFile, Any]]:
+    with GuardedFile(path, "r+") as raw:
+        file = h5py.File(raw, "w")
+        try:
+            yield raw, file
+        finally:
+            with raw.in_use():
+                file.close()
+
+
+def _write_matrix(raw: GuardedFile, file: Any, matrix: Matrix) -> None:
     shape = len(matrix.rows), len(matrix.columns)
     width = min(shape[1], max(1, _SLICE_VALUES // shape[0]))
     dataset = file.create_dataset(str(matrix.name), shape, "f8", chunks=(min(shape[0], 256), width))
     for part in chunks(shape[1], width):
-        dataset[:, part] = matrix.compute(matrix.rows, matrix.columns[part])
+        values = matrix.compute(matrix.rows, matrix.columns[part])
+        with raw.in_use():
+            dataset[:, part] = values

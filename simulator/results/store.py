@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simulator.errors import InputError, some, suggest
+from simulator.errors import InputError, notice, some, suggest
 from simulator.grid.model import Grid
 from simulator.results import export, grids, hdf5, journal, systems
 from simulator.results.layout import Chunk, Columns, slice_chunk
@@ -27,6 +27,8 @@ class Store:
         self._header_file = path if self.complete else journal.header_of(path)
         if not self._header_file.is_file():
             raise InputError(f"no results file {path}; check the path, or run the scenario first")
+        if self.complete and journal.header_of(path).exists():
+            notice(f"{path} holds the earlier results; the run that replaces them is unfinished")
         self.header = hdf5.read_header(self._header_file)
         self._grids: dict[int, Grid] = {}
 

@@ -15,6 +15,7 @@ from simulator.outages.listed import named_outage
 from simulator.policies import POLICIES
 from simulator.readers.load import load_grid
 from simulator.study.cascade_result import CascadeResult
+from simulator.study.controls import warn_of_idle, warn_of_unused_reserve
 
 
 def simulate(
@@ -46,6 +47,8 @@ def simulate(
         engine = Engine(solver, settings, plugin).seeded(int(seed))
     settings.warn_of_delay(plugin.name or POLICIES.kind_of(plugin), plugin.longest_delay_s)
     settings.warn_of_late(first)
+    warn_of_idle(plugin)
+    warn_of_unused_reserve(settings, system, [first])
     outcome = engine.run(first)
     events = tuple(list_events(engine.steps, *engine.history()))
     return CascadeResult(

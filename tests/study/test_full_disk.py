@@ -43,7 +43,7 @@ def test_old_results_stay_wherever_the_room_ends(tmp_path):
     assert sorted(os.listdir(tmp_path)) == ["out.h5", "whole.h5"]
 
 
-def test_a_forced_run_that_is_killed_keeps_the_old_results_and_resumes(tmp_path):
+def test_a_forced_run_that_is_killed_keeps_the_old_results_and_resumes(tmp_path, caplog):
     path = run_study(OLD, tmp_path / "out.h5").path
     program = (
         "import os; from simulator import run_study\n"
@@ -51,7 +51,7 @@ def test_a_forced_run_that_is_killed_keeps_the_old_results_and_resumes(tmp_path)
         " progress=lambda done, _: done and os.kill(os.getpid(), 9))"
     )
     assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path).returncode == -9
-    assert runs(path) == 9
+    assert runs(path) == 9 and "holds the earlier results" in caplog.text
     with pytest.raises(InputError, match="unfinished work"):
         run_study(NEW, path)
     with pytest.raises(InputError, match="cannot resume"):
@@ -64,7 +64,12 @@ def test_a_forced_run_that_is_killed_keeps_the_old_results_and_resumes(tmp_path)
 @pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize(
     "command",
-    ["run scenario.yaml -o new.h5", "export out.h5 -o new.csv", "export out.h5 -o new.xlsx"],
+    [
+        "run scenario.yaml -o new.h5",
+        "export out.h5 -o new.csv",
+        "export out.h5 -o new.xlsx",
+        "factors grid -o new.h5",
+    ],
 )
 def test_a_command_without_room_says_so_in_one_line_and_leaves_nothing(cli, command):
     cli("init", "--tables")

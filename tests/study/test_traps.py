@@ -203,3 +203,24 @@ def test_inspect_keeps_its_columns_in_place_and_leaves_an_empty_cell_empty(cli):
     (row,) = csv.DictReader(io.StringIO(cli("inspect", "case9", "--format", "csv").out))
     assert list(row)[:28] == released.split()
     assert row["insecure_share_interval"] == row["dispatch_cost"] == ""
+
+
+def test_one_cascade_gets_the_same_notices_as_a_study(caplog):
+    result = simulate(RTS["case"], [{"generators": 23}], dispatch="opf", policy=Typo)
+    assert result.lost_mw == pytest.approx(400)
+    assert "balancing: participation" in caplog.text and "never acts" in caplog.text
+
+
+def test_prepare_may_return_a_bare_action():
+    class Early(Policy):
+        def prepare(self, view):
+            return Open([1])
+
+    assert simulate("case9", policy=Early).switched_lines == 1
+
+
+def test_check_does_not_advise_the_capacity_that_is_set(cli):
+    grid = {"case": "pglib_opf_case14_ieee", "dispatch": "secure", "capacity": "n_minus_1"}
+    Path("s.yaml").write_text(yaml.safe_dump({"grid": grid, "outages": "all"}))
+    ran = cli("check", "s.yaml")
+    assert "no secure dispatch" in ran.err and "n_minus_1" not in ran.err
