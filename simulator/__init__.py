@@ -50,7 +50,7 @@ _HOMES = {
     "study.single": ("simulate",),
     "study.cascade_result": ("CascadeResult",),
     "study.run": ("run_study",),
-    "analysis.reader": ("Results", "open_results"),
+    "study.results": ("Results", "open_results"),
     "partition.whole": ("Partition", "PartitionStep", "partition_grid"),
     "sensitivity.factors": ("Factors", "ReactanceChange"),
     "report.page": ("write_report",),
@@ -69,7 +69,6 @@ def _draw(kind: str, *arguments: Any) -> Any:
 display.drawers.update({kind: partial(_draw, kind) for kind in ("grid", "cascade")})
 
 if TYPE_CHECKING:
-    from simulator.analysis.reader import Results, open_results
     from simulator.cascade.events import Event, Outage, Outcome, SheddingEvent
     from simulator.cascade.policy import Action, Open, Policy, Redispatch, SetOutputs, View
     from simulator.errors import InputError, StudyStopped
@@ -81,6 +80,7 @@ if TYPE_CHECKING:
     from simulator.report.page import write_report
     from simulator.sensitivity.factors import Factors, ReactanceChange
     from simulator.study.cascade_result import CascadeResult
+    from simulator.study.results import Results, open_results
     from simulator.study.run import run_study
     from simulator.study.single import simulate
 else:

@@ -13,8 +13,8 @@ import numpy as np
 from benchmarks.common import pairs
 from benchmarks.reproduce.pages import run_whole, write
 from simulator.analysis.dc_against_ac import APART, Pair, compare
-from simulator.analysis.reader import Results
 from simulator.analysis.weighed import WeighedStore
+from simulator.study.results import Results
 
 BOTH = {"cascade.power_flow": ["dc", "ac"]}
 RATED = {"kind": "rating", "min_margin": 1.2, "flows": "both"}

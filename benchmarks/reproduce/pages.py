@@ -6,7 +6,7 @@ from typing import Any
 
 from benchmarks.common import ROOT, markdown
 from simulator import run_study
-from simulator.analysis.reader import Results
+from simulator.study.results import Results
 
 RESULTS = ROOT / "results"
 _PAGES = {"validation": "Validation", "ac": "AC cascades", "policies": "Policies"}

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from benchmarks.common import on_dangerous_pairs, shipped
 from benchmarks.reproduce.pages import RESULTS, run, run_whole, write
 from simulator import figures
-from simulator.analysis.reader import Results
 from simulator.report.style import draw
+from simulator.study.results import Results
 
 STUDIES = {
     "policies_118": ("A stressed grid", 300),

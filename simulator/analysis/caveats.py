@@ -7,6 +7,8 @@ import numpy as np
 
 from simulator.analysis.dc_against_ac import unlike_sides
 from simulator.analysis.groups import Group
+from simulator.analysis.large import beyond
+from simulator.analysis.statistics import FEW
 from simulator.analysis.weighed import WeighedStore
 from simulator.errors import plural, some
 from simulator.results.export import decode_text
@@ -20,6 +22,9 @@ def caveats(store: WeighedStore) -> list[str]:
         *_from_the_first_release(store),
         *unlike_sides(store),
         *_unrepeated(store.groups),
+        *_seldom_seen(store.groups),
+        *_nothing_to_compare(store),
+        *_scaled(store.groups),
         *_cut_short(store.groups),
         *_too_long(store),
         *_policy_notes(store),
@@ -37,6 +42,51 @@ def _unrepeated(groups: list[Group]) -> Iterator[str]:
         yield (
             f"the means under {_policies(once)} are not exact: the runs are random, and each "
             "outage ran once, so there is no interval; set repeats: 10 to get one"
+        )
+
+
+def _seldom_seen(groups: list[Group]) -> Iterator[str]:
+    """Where few random runs stand out, and what they may have missed matters."""
+    thin = []
+    for group in groups:
+        tallied = group.tallied
+        lost_mw = beyond(tallied.lost_mw, 0 * tallied.lost_mw)
+        mean, _, high = tallied.loss(lost_mw)
+        if high > 1.2 * mean and (seen := tallied.sample.standing_out(lost_mw)) < FEW:
+            thin.append((int(seen), group))
+    if thin:
+        most = max(seen for seen, _ in thin)
+        design = thin[0][1].tallied.sample.design
+        remedy = "raise repeats" if design.listed else "raise outages.trials"
+        remedy += ", or set outages.exact" * (design.has_rare and design.beyond is None)
+        count = f"only {plural(most, 'random run')}" if most else "no random run"
+        yield (
+            f"under {_policies([group for _, group in thin])}, {count} saw a loss unlike the "
+            f"others, so the interval allows for a blackout that none saw; {remedy} to narrow it"
+        )
+
+
+def _nothing_to_compare(store: WeighedStore) -> Iterator[str]:
+    """Policies answer overloads, so without any they all give the same row."""
+    groups = [
+        g for g in store.groups if g.is_none and len(store.header.points[g.point].policies) > 1
+    ]
+    runs, cascades = (sum(g.runs for g in groups), sum(g.counts["rounds"] for g in groups))
+    if store.complete and cascades < min(FEW, 0.02 * runs) and runs > 1:
+        yield (
+            f"almost nothing cascades: a line tripped in {cascades:,} of {plural(runs, 'trial')}, "
+            "so the policies have little to act on; strike harder (a larger outages.k, or "
+            "kind: area), or lower the capacities (capacity: {kind: safety_factor, alpha: 1.5})"
+        )
+
+
+def _scaled(groups: list[Group]) -> Iterator[str]:
+    if scaled := [group for group in groups if group.counts["scaled_islands"]]:
+        count = sum(group.counts["scaled_islands"] for group in scaled)
+        yield (
+            f"in {plural(count, 'cascade')} under {_policies(scaled)}, no local cut gave an AC "
+            "solution and a whole island was scaled down, which may overstate the loss; the "
+            "exported column scaled_islands marks them"
         )
 
 

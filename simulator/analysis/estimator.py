@@ -1,17 +1,33 @@
-"""What a policy's trials say about what could happen: weighted statistics, with their intervals."""
+"""The one weighted estimator behind every mean, chance and paired difference, with its interval.
+
+An estimate is ``sum(mass * value)`` over the runs. Runs that were drawn alike form a *cell*: a
+whole plain sample, a stratum of drawn sets, or the repeats of one outage. Cells are independent,
+so each adds its own spread to the estimate's.
+"""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.analysis import statistics
+from simulator.analysis.statistics import FEW, Noise
 from simulator.arrays import Bools, Floats, Ints, ratio, sum_by
-from simulator.model.strata import AIMED, EXACT, REST
+from simulator.model.strata import AIMED, EXACT, N_STRATA, PLAIN, REST, SURE
 
-Interval = tuple[float, float, float]
-"""An estimate and its 95% interval, which is NaN if the estimate is exact or it cannot be told."""
+
+class Interval(NamedTuple):
+    """An estimate and its 95% interval, which is NaN if the estimate is exact or it cannot be
+    told."""
+
+    mean: float
+    low: float = math.nan
+    high: float = math.nan
+
+    def named(self, *names: str) -> dict[str, float]:
+        return dict(zip(names, self, strict=True))
 
 
 @dataclass(frozen=True)
@@ -24,7 +40,10 @@ class Design:
     """The length of the fixed list that trials go through, again and again; 0 if each draws its
     own outage. The list is no sample, so only the spread among repeats is uncertain."""
     beyond: float | None = None
-    """For weighted trials, the probability of the sets that were not enumerated."""
+    """If small sets are enumerated, the probability of the others."""
+    has_rare: bool = False
+    """Whether outages are drawn by their own probabilities, so that much of a mean may lie in
+    those too rare to have been drawn."""
 
     @property
     def is_exact(self) -> bool:
@@ -40,30 +59,46 @@ class Sample:
     count: Floats
     """The trials that had this result."""
     cell: Ints
-    """Their stratum if they are weighted; their place in the list if that is repeated; else 0."""
+    """Their stratum, or a number from N_STRATA on for the repeats of one outage."""
     stored: Floats
     squares: Floats
     """The sum of their stored weights, and of those weights' squares."""
 
     @cached_property
+    def stratum(self) -> Ints:
+        repeated = PLAIN if self.design.beyond is None else EXACT
+        return np.where(self.cell < N_STRATA, self.cell, repeated)
+
+    @cached_property
     def scale(self) -> Floats:
         """By stratum: what turns a stored weight into the probability that its run stands for."""
-        if self.design.beyond is None:
-            return np.array([1 / max(self.count.sum(), 1)])
-        n, stored = (sum_by(self.cell, values, REST + 1) for values in (self.count, self.stored))
+        n, stored = (sum_by(self.stratum, values, N_STRATA) for values in (self.count, self.stored))
         scale = ratio(np.ones(len(n)), n)
-        scale[EXACT] = 1.0
-        scale[REST] *= self.design.beyond - stored[AIMED] * scale[AIMED]
-        return scale / (scale @ stored)  # which is 1 already, unless the study is unfinished
+        scale[[PLAIN, EXACT, SURE]] = 1.0
+        scale[REST] *= (self.design.beyond or 0.0) - stored[AIMED] * scale[AIMED]
+        return scale / (scale @ stored or 1.0)
+
+    @cached_property
+    def is_equal(self) -> bool:
+        """Whether every trial counts the same."""
+        return self.design.beyond is None and bool((self.stored == self.count).all())
 
     @cached_property
     def mass(self) -> Floats:
         """In proportion to probability. Equal trials are counted, so that shares are exact."""
-        return self.count if self.design.beyond is None else self.stored * self.scale[self.cell]
+        return self.count if self.is_equal else self.stored * self.scale[self.stratum]
+
+    @cached_property
+    def is_random(self) -> Bools:
+        """By row: whether its runs could have ended differently."""
+        if self.design.random:
+            return self.stratum != SURE
+        return np.isin(self.stratum, (AIMED, REST) if self.design.listed else (PLAIN, AIMED, REST))
 
     def mean(self, values: Floats) -> float:
         ok = ~np.isnan(values)
-        return float(values[ok] @ self.mass[ok] / self.mass[ok].sum()) if ok.any() else math.nan
+        whole = self.mass[ok].sum()
+        return float(values[ok] @ self.mass[ok] / whole) if whole else math.nan
 
     def share(self, happened: Bools, ok: Bools) -> float:
         return self.mean(np.where(ok, happened, np.nan))
@@ -73,7 +108,7 @@ class Sample:
         ordered, reached = self._ascending(values)
         if not len(ordered):
             return [math.nan] * len(levels)
-        if self.design.beyond is not None:
+        if not self.is_equal:
             return [statistics.first_reaching(ordered, reached, level) for level in levels]
         rank = (reached[-1] - 1) * np.array(levels)
         low, high = (
@@ -82,9 +117,10 @@ class Sample:
         return list((low + (high - low) * (rank % 1)).tolist())
 
     def value_at_risk(self, loss: Floats, level: float) -> tuple[float, float]:
-        """The ``level`` quantile of the loss, and the mean of the worst ``1 - level``.
+        """The ``level`` quantile q of the loss, and the mean of the worst ``1 - level``.
 
-        The second is Rockafellar and Uryasev's form, which stays right when many trials tie.
+        The second is Rockafellar and Uryasev's ``q + mean(max(loss - q, 0)) / (1 - level)``,
+        which stays right when many trials tie.
         """
         ordered, reached = self._ascending(loss)
         if not len(ordered):
@@ -96,90 +132,88 @@ class Sample:
         order = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
         return values[order], np.cumsum(self.mass[order])
 
-    def mean_interval(self, values: Floats) -> Interval:
-        """Student's. ``values`` are losses or differences: 0 where nothing happens."""
+    def interval(self, values: Floats, least: float, most: float) -> Interval:
+        """The mean of losses or of differences, which are 0 where nothing happens.
+
+        ``least`` and ``most`` bound what any run could have given, seen or not.
+        """
         mean = self.mean(values)
-        if self.design.is_exact:
-            return mean, math.nan, math.nan
-        estimate = self._listed_error if self.design.beyond is None else self._weighted_error
-        half = statistics.half_width(*estimate(values))
-        return mean, mean - half, mean + half
+        if math.isnan(mean) or not self.has_interval(~np.isnan(values)):
+            return Interval(mean)
+        least, most = (
+            float(np.nanmin(values, initial=least)),
+            float(np.nanmax(values, initial=most)),
+        )
+        below, above = statistics.distances(self._noise(values, least, most))
+        return Interval(mean, float(max(mean - below, least)), float(min(mean + above, most)))
 
     def share_interval(self, happened: Bools, ok: Bools) -> Interval:
-        """Wilson's, which stays sound for what was seen rarely or never.
+        """The chance of something. Of equal, independent trials, the interval is Wilson's."""
+        found = self.interval(np.where(ok, happened, np.nan), 0.0, 1.0)
+        if not (self.is_equal and self.design.listed <= 1 and ok.any()) or self.design.is_exact:
+            return found
+        return Interval(found.mean, *statistics.share_interval(found.mean, self.count[ok].sum()))
 
-        A list with repeats counts as the number of independent draws that would be as precise.
-        """
-        share, n = self.share(happened, ok), float(self.count[ok].sum())
-        if self.design.is_exact or not n:
-            return share, math.nan, math.nan
-        if self.design.beyond is not None:
-            below, above = self._weighted_distances(happened, ok)
-            return share, float(np.maximum(share - below, 0)), float(np.minimum(share + above, 1))
-        if self.design.listed > 1:
-            error = self._listed_error(np.where(ok, happened, np.nan))[0]
-            n = share * (1 - share) / error**2 if error else n
-        return share, *statistics.share_interval(share, n)
+    def has_interval(self, ok: Bools) -> bool:
+        """Not if it is exact, or if nothing shows how much the runs vary."""
+        design = self.design
+        if design.beyond is None:
+            return not design.is_exact and self.count[ok].sum() > max(design.listed, 1)
+        drawn = self.count[ok & (self.cell == REST)].sum()
+        return drawn > 1 if design.beyond else design.random
 
-    def _listed_error(self, values: Floats) -> tuple[float, float]:
-        """The mean's standard error, and Satterthwaite's degrees of freedom."""
+    def centres(self, values: Floats) -> Floats:
+        """By cell: the mean that its runs vary about. Where each outage ran once that is not
+        known, and 0 bounds the variance from above."""
         ok = ~np.isnan(values)
-        values, outage, weight = values[ok], self.cell[ok], self.count[ok]
-        count = sum_by(outage, weight)
-        if self.count.sum() <= self.design.listed or not (count > 1).any():
-            return math.nan, math.nan
-        spread = values - ratio(sum_by(outage, weight * values), count)[outage]
-        freedom = count - 1.0
-        part = count * ratio(sum_by(outage, weight * spread**2), freedom)
-        # Outages that have run only once are taken to vary as the others do.
-        variance = part.sum() / count[count > 1].sum() / count.sum()
-        noise = ratio(part**2, freedom).sum()
-        return math.sqrt(variance), part.sum() ** 2 / noise if noise else 1.0
-
-    def _weighted_error(self, values: Floats) -> tuple[float, float]:
-        ok = ~np.isnan(values)
-        aimed, rest = (ok & (self.cell == stratum) for stratum in (AIMED, REST))
-        n_aimed, n_rest = self.count[aimed].sum(), self.count[rest].sum()
-        variance = self._enumerated_variance(values, ok)
-        if not self.design.beyond:
-            return math.sqrt(variance), math.inf
-        if n_rest < 2 or n_aimed == 1:
-            return math.nan, math.nan
-        spread = values - values[rest] @ self.count[rest] / n_rest
-        variance += (
-            self.scale[REST] ** 2 * (self.count[rest] @ spread[rest] ** 2) * n_rest / (n_rest - 1)
+        size = max(int(self.cell.max()) + 1, N_STRATA)
+        n, stored, total = (
+            sum_by(self.cell[ok], v[ok], size)
+            for v in (self.count, self.stored, self.stored * values)
         )
+        n[EXACT] = 1
+        return ratio(total, stored) * (n > 1)
+
+    def standing_out(self, values: Floats) -> float:
+        """How many random runs are unlike most of their cell."""
+        rows = self.is_random & ~np.isnan(values)
+        cell, count = self.cell[rows], self.count[rows]
+        spread = values[rows] - self.centres(values)[cell]
+        noise = 1e-9 * np.abs(values[rows])
+        above, below = (
+            sum_by(cell, count * side, N_STRATA) for side in (spread > noise, spread < -noise)
+        )
+        fewer = np.minimum(above, below)
+        fewer[EXACT] = above[EXACT] + below[EXACT]
+        return float(fewer.sum())
+
+    def _noise(self, values: Floats, least: float, most: float) -> Noise:
+        """With ``e = mass * (value - centre)`` for each of a cell's n runs, the cell adds
+        ``sum(e**2) * n / (n - 1)`` to the variance. The freedom is Satterthwaite's."""
+        ok = ~np.isnan(values)
+        rows, centres = ok & self.is_random, self.centres(values)
+        cell, stored, value = self.cell[rows], self.stored[rows], values[rows]
+        # Runs of unequal weight in one row count as fewer runs of equal weight.
+        each = ratio(self.squares[rows], stored)
+        count = ratio(stored, each)
+        each *= ratio(self.mass[rows], stored) / self.mass[ok].sum()
+        n = sum_by(cell, self.count[rows], N_STRATA)
         # What the aimed sets stand for is taken from the rest, so they count by their difference.
-        variance += self._aimed_variance(spread, aimed)
-        return math.sqrt(variance), (n_aimed or n_rest) - 1
-
-    def _aimed_variance(self, values: Floats, aimed: Bools) -> float:
-        if (n := self.count[aimed].sum()) < 2:
-            return 0.0
-        total, squares = (
-            self.stored[aimed] @ values[aimed],
-            self.squares[aimed] @ values[aimed] ** 2,
+        aimed = cell == AIMED
+        error = each * (value - centres[np.where(aimed, REST, cell)])
+        if n[AIMED] > 1:
+            error[aimed] -= count[aimed] @ error[aimed] / n[AIMED]
+        freedom = n - 1
+        freedom[EXACT] = 0
+        parts = sum_by(cell, count * error**2, len(n)) * np.where(freedom > 0, ratio(n, freedom), 1)
+        doubt = ratio(parts**2, freedom).sum()
+        noise = Noise(
+            parts.sum(), count @ error**3, parts.sum() ** 2 / doubt if doubt else math.inf
         )
-        return float(max(squares - total**2 / n, 0) / (n - 1) / n)
-
-    def _enumerated_variance(self, values: Floats, ok: Bools) -> float:
-        """Each ran once, so under a random model its mean square must do as a bound."""
-        exact = ok & (self.cell == EXACT) & self.design.random
-        return float(self.squares[exact] @ values[exact] ** 2)
-
-    def _weighted_distances(self, happened: Bools, ok: Bools) -> tuple[float, float]:
-        """From the share down and up to its interval's ends: each stratum's, in quadrature."""
-        if self.design.beyond and self.count[ok & (self.cell == REST)].sum() < 2:
-            return math.nan, math.nan
-        variance, squares = self._enumerated_variance(happened.astype(float), ok), np.zeros(2)
-        shares = np.zeros(REST + 1)
-        for stratum in (AIMED, REST):
-            if (own := ok & (self.cell == stratum)).any():
-                stored = self.stored[own].sum()
-                shares[stratum] = share = self.stored[own & happened].sum() / stored
-                ends = statistics.share_interval(share, stored**2 / self.squares[own].sum())
-                squares += (stored * self.scale[stratum] * (np.array(ends) - share)) ** 2
-        difference = np.full(len(ok), shares[AIMED] - shares[REST])
-        variance += self._aimed_variance(difference, ok & (self.cell == AIMED))
-        below, above = np.sqrt(squares + statistics.Z**2 * variance)
-        return float(below), float(above)
+        if self.standing_out(values) >= FEW:
+            # Aimed draws go through the sets that matter most, and their own spread then serves.
+            each = each * (self.design.has_rare & ~aimed)
+        return noise._replace(
+            unseen_below=(each * (centres[cell] - least + value * (cell == EXACT))).max(initial=0),
+            unseen_above=(each * (most - centres[cell])).max(initial=0),
+        )

@@ -1,23 +1,26 @@
 """The runs of each sweep point and policy, gathered in one pass."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from simulator.analysis.estimator import Design
-from simulator.analysis.tally import Tallied, Tally, by_policy
+from simulator.analysis.tally import Tallied, Tally, by_policy, design_of
 from simulator.arrays import Bools, Floats, Ints, sum_by
-from simulator.model.strata import REST
-from simulator.results.layout import OUTCOME, Chunk, Columns, Header, Point
+from simulator.model.strata import N_STRATA
+from simulator.results.layout import OUTCOME, Columns, Point
+from simulator.results.store import Store
 
 Row = dict[str, Any]
 
 CAUSES = tuple(name for name in OUTCOME if name.startswith("lost_") and name != "lost_mw")
 _AVERAGED = ("rounds", "failed_lines", "switched_lines", *CAUSES)
-_COUNTED = ("overloaded_before", "overloads_left", "policy_drew", "n_notes", "rounds", "n_failures")
+_COUNTED = (
+    *("overloaded_before", "overloads_left", "policy_drew", "rounds", "scaled_islands"),
+    *("n_notes", "n_failures"),
+)
 _WORST = 20
 
 
@@ -74,9 +77,9 @@ class _Gathering:
     """A Group while its runs come in."""
 
     def __init__(self, point: Point) -> None:
-        self.tally, self.counts = Tally.at(point), Counter[str]()
-        self.weighted = point.beyond is not None
-        self.sums = np.zeros((len(_AVERAGED) + 1, REST + 1))
+        self.tally, self.counts = Tally(point), Counter[str]()
+        self.weighted = point.is_weighted
+        self.sums = np.zeros((len(_AVERAGED) + 1, N_STRATA))
         """By column and stratum, of stored weights times values. The last row has the weights."""
         self.worst: tuple[Floats, Ints] = np.zeros(0), np.zeros(0, np.int64)
         self.longest_s = 0.0
@@ -99,24 +102,24 @@ class _Gathering:
         order = np.argsort(yields, kind="stable")[:_WORST]
         self.worst = yields[order], trials[order]
 
-    def finish(self, index: int, point: Point, policy: str) -> Group:
+    def finish(self, index: int, point: Point, policy: str, demand_mw: float) -> Group:
         drew = policy in point.random_policies or self.counts["policy_drew"] > 0
-        tallied = self.tally.result(Design(point.random_model or drew, point.listed, point.beyond))
+        tallied = self.tally.result(design_of(point, drew), demand_mw)
         *totals, mass = self.sums @ tallied.sample.scale if self.weighted else self.sums[:, 0]
         means = {
             n: float(total / mass) if mass else np.nan
             for n, total in zip(_AVERAGED, totals, strict=True)
         }
         return Group(
-            index,
-            policy,
-            point.sweep | {"policy": policy},
-            tallied,
-            means,
-            self.counts,
-            self.worst[1].tolist(),
-            self.longest_s,
-            point.no_outage_yield.get(policy, np.nan),
+            point=index,
+            policy=policy,
+            label=point.sweep | {"policy": policy},
+            tallied=tallied,
+            means=means,
+            counts=self.counts,
+            worst=self.worst[1].tolist(),
+            longest_s=self.longest_s,
+            no_outage_yield=point.no_outage_yield.get(policy, np.nan),
         )
 
 
@@ -125,10 +128,11 @@ def _none_at(point: Point) -> int | None:
     return kinds.index("none") if "none" in kinds else None
 
 
-def gather(header: Header, chunks: Iterable[Chunk]) -> list[Group]:
+def gather(store: Store) -> list[Group]:
     """Exact quantiles need every distinct value, so this keeps those and sums the rest."""
+    header = store.header
     found: dict[int, list[_Gathering]] = {}
-    for index, policies in by_policy(header, (chunk["runs"] for chunk in chunks)):
+    for index, policies in by_policy(header, (chunk["runs"] for chunk in store.chunks())):
         point = header.points[index]
         base = policies[_none_at(point) or 0]
         if index not in found:
@@ -139,7 +143,8 @@ def gather(header: Header, chunks: Iterable[Chunk]) -> list[Group]:
     for index, gatherings in found.items():
         point = header.points[index]
         here = [
-            g.finish(index, point, name) for g, name in zip(gatherings, point.policies, strict=True)
+            g.finish(index, point, name, store.demand_mw(index))
+            for g, name in zip(gatherings, point.policies, strict=True)
         ]
         none = _none_at(point)
         baseline = here[none or 0] = replace(here[none or 0], is_none=none is not None)

@@ -1,30 +1,33 @@
 """What a study says about single lines: which start large cascades, and which follow which."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from simulator.analysis.groups import Row, by_group
-from simulator.analysis.tally import is_large
+from simulator.analysis.large import Large
 from simulator.analysis.weighed import WeighedStore
 from simulator.arrays import Floats, ratio, sum_by
 from simulator.cascade.events import Cause
 from simulator.grid.model import Grid
 from simulator.solvers.bulk import LINE
 
-_TRIPS = (Cause.OVERLOAD, Cause.HIDDEN)
+TRIPS = (Cause.OVERLOAD, Cause.HIDDEN, Cause.OVERVOLTAGE)
+
+_BUS_NAMES = ("from_name", "to_name")
 
 
-def line_columns(grid: Grid, line: int) -> Row:
-    """The line's number and its buses."""
-    ends = grid.lines.from_bus[line], grid.lines.to_bus[line]
+def line_row(grid: Grid, line: int, values: Row, early: Container[str] = _BUS_NAMES) -> Row:
+    """The line's number and its buses, then ``values``, then its names but for the ``early``."""
+    ends, names = (grid.lines.from_bus[line], grid.lines.to_bus[line]), grid.end_names(line)
     own = {"line": line + 1, "from_bus": grid.bus_name(ends[0]), "to_bus": grid.bus_name(ends[1])}
-    return own | grid.end_names(line)
+    return own | {name: text for name, text in names.items() if name in early} | values | names
 
 
 def rank_lines(
-    store: WeighedStore, loss_share: float, only_point: int | None, only_policy: str | None
+    store: WeighedStore, criterion: Large, only_point: int | None, only_policy: str | None
 ) -> list[Row]:
     """A row for each line that took part in a large cascade, most often first.
 
@@ -38,8 +41,8 @@ def rank_lines(
     for chunk in store.chunks("outages", "steps", "events"):
         runs, outages, steps = chunk["runs"], chunk["outages"], chunk["steps"]
         counted = store.counted(runs)
-        large = is_large(runs["yield"], loss_share)
-        tripped = np.repeat(np.isin(steps["cause"], _TRIPS), steps["n_events"])
+        large = criterion.of(runs["yield"], runs["lost_mw"])
+        tripped = np.repeat(np.isin(steps["cause"], TRIPS), steps["n_events"])
         for point, policy, rows in by_group(runs):
             if only_point not in (None, point) or only_policy not in (
                 None,
@@ -61,19 +64,14 @@ def rank_lines(
             n_large[key] = n_large.get(key, 0) + counted[rows & large].sum()
     table = []
     for (point, policy), (began, started, carried) in sorted(counts.items()):
-        kind = int if header.points[point].beyond is None else float
+        kind = float if header.points[point].is_weighted else int
         order = np.lexsort((-carried, -started))
         for number in order[(started + carried)[order] > 0].tolist():
             row = header.points[point].sweep | {"policy": header.policies[policy]}
-            row |= line_columns(grid(point), number - 1)
-            # Names came after the counts, whose columns keep their places.
-            names = {name: row.pop(name) for name in grid(point).end_names(number - 1)}
-            row |= {"outages": kind(began[number]), "started": kind(started[number])}
-            row |= {
-                "carried": kind(carried[number]),
-                "large_cascades": kind(n_large[point, policy]),
-            }
-            table.append(row | names)
+            own = {"outages": began[number], "started": started[number], "carried": carried[number]}
+            own["large_cascades"] = n_large[point, policy]
+            cells = {name: kind(value) for name, value in own.items()}
+            table.append(row | line_row(grid(point), number - 1, cells, early=()))
     return table
 
 
@@ -89,7 +87,7 @@ def succession_graph(store: WeighedStore, point: int, policy: int, least: int) -
         runs, steps = chunk["runs"], chunk["steps"]
         chosen = (runs["point"] == point) & (runs["policy"] == policy)
         run = np.repeat(np.arange(len(chosen)), runs["n_steps"])
-        is_trip = np.isin(steps["cause"], _TRIPS)
+        is_trip = np.isin(steps["cause"], TRIPS)
         failing = chosen[run] & (is_trip | (steps["cause"] == Cause.OUTAGE))
         # A generation is one round of one run; an outage at a later time joins the current one.
         generation = np.cumsum(np.r_[0, (np.diff(run) != 0) | (np.diff(steps["round"]) != 0)])

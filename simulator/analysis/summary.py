@@ -4,18 +4,18 @@ import numpy as np
 
 from simulator.analysis import statistics
 from simulator.analysis.groups import CAUSES, Group, Row
-from simulator.analysis.tally import SAME_YIELD, Tallied, is_large
+from simulator.analysis.large import SAME_YIELD, Large
+from simulator.analysis.tally import Tallied
 
 
-def summary_row(group: Group, loss_share: float, risk_level: float) -> Row:
-    sample, yields, lost = group.tallied[:3]
-    _, least, most = sample.mean_interval(1 - yields)
+def summary_row(group: Group, large: Large, risk_level: float) -> Row:
+    tallied = group.tallied
+    sample, yields, lost = tallied.sample, tallied.yields, tallied.lost_mw
+    _, least, most = sample.interval(1 - yields, 0.0, 1.0)
     levels = {"min_yield": 0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
     at_risk, conditional = sample.value_at_risk(lost, risk_level)
-    mean_lost, lost_low, lost_high = sample.mean_interval(lost)
-    large, large_low, large_high = sample.share_interval(
-        is_large(yields, loss_share), group.tallied.ok
-    )
+    loss, chance = tallied.loss(lost), tallied.chance(large)
+    cascade_mw = tallied.cascade_mw
     return {
         **group.label,
         "trials": group.runs - group.failed,
@@ -25,8 +25,8 @@ def summary_row(group: Group, loss_share: float, risk_level: float) -> Row:
         "ci_low": float(np.clip(1 - most, 0, 1)),
         "ci_high": float(np.clip(1 - least, 0, 1)),
         **dict(zip(levels, sample.quantiles(yields, list(levels.values())), strict=True)),
-        "p_large_loss": large,
-        "mean_lost_mw": mean_lost,
+        "p_large_loss": chance.mean,
+        "mean_lost_mw": loss.mean,
         "var_mw": at_risk,
         "cvar_mw": conditional,
         **{name: group.means[name] for name in ("rounds", "failed_lines", "switched_lines")},
@@ -34,30 +34,36 @@ def summary_row(group: Group, loss_share: float, risk_level: float) -> Row:
         "exact": sample.design.is_exact,
         "no_outage_yield": group.no_outage_yield,
         "cut_short": group.counts["overloads_left"],
-        "lost_low_mw": float(np.maximum(lost_low, 0)),
-        "lost_high_mw": lost_high,
-        "p_large_low": large_low,
-        "p_large_high": large_high,
+        "lost_low_mw": float(np.maximum(loss.low, 0)),
+        "lost_high_mw": loss.high,
+        "p_large_low": chance.low,
+        "p_large_high": chance.high,
+        **tallied.loss(cascade_mw).named("cascade_mw", "cascade_low_mw", "cascade_high_mw"),
+        "outage_mw": sample.mean(tallied.outage_mw),
+        **tallied.chance(large, cascade_mw).named(
+            "p_large_cascade", "p_cascade_low", "p_cascade_high"
+        ),
+        "scaled": group.counts["scaled_islands"],
     }
 
 
 def gain_columns(paired: Tallied, wanted: bool = True) -> Row:
     """The paired difference in yield, over the trials in which neither failed."""
     sample, gain = paired.sample, paired.gain if wanted else paired.gain * np.nan
+    changed = gain * (np.abs(gain) > SAME_YIELD)
     return {
-        **dict(zip(("gain", "gain_low", "gain_high"), sample.mean_interval(gain), strict=True)),
-        "helped": sample.share(gain > SAME_YIELD, ~np.isnan(gain)),
-        "harmed": sample.share(gain < -SAME_YIELD, ~np.isnan(gain)),
+        **sample.interval(changed, -1.0, 1.0).named("gain", "gain_low", "gain_high"),
+        "helped": sample.share(changed > 0, ~np.isnan(gain)),
+        "harmed": sample.share(changed < 0, ~np.isnan(gain)),
     }
 
 
 def exceedance_rows(group: Group, points: int) -> list[Row]:
     sample, lost, ok = group.tallied.sample, group.tallied.lost_mw, group.tallied.ok
-    names = ("probability", "band_low", "band_high")
     return [
         group.label
         | {"lost_mw": level}
-        | dict(zip(names, sample.share_interval(lost >= level, ok), strict=True))
+        | sample.share_interval(lost >= level, ok).named("probability", "band_low", "band_high")
         for level in statistics.exceedance_levels(lost, sample.mass, points).tolist()
     ]
 

@@ -1,27 +1,32 @@
 """Runs counted by their distinct results, so that millions of equal ones take no memory."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.analysis.estimator import Design, Sample
+from simulator.analysis.estimator import Design, Interval, Sample
+from simulator.analysis.large import Large, beyond
 from simulator.arrays import Bools, Floats, Ints
+from simulator.model.strata import AIMED, N_STRATA
 from simulator.results.layout import Columns, Header, Point
 
-SAME_YIELD = 1e-9
-"""Paired yields closer than this are equal: the trial was neither helped nor harmed."""
+TALLIED = ("point", "trial", "yield", "lost_mw", "lost_outage_mw", "weight", "stratum", "repeated")
+"""The columns of ``runs`` that a Tally reads."""
 
 
 class Tallied(NamedTuple):
-    """By row of ``sample``. The last two are of the runs that these were paired with."""
+    """By row of ``sample``. The ``base`` values are of the runs that these were paired with."""
 
     sample: Sample
     yields: Floats
     lost_mw: Floats
+    outage_mw: Floats
     base_yields: Floats
     base_lost_mw: Floats
+    demand_mw: float
+    """The most that a run can lose."""
 
     @property
     def ok(self) -> Bools:
@@ -31,61 +36,102 @@ class Tallied(NamedTuple):
     def gain(self) -> Floats:
         return self.yields - self.base_yields
 
+    @property
+    def cascade_mw(self) -> Floats:
+        """All that was lost beyond the outage's own loss."""
+        return beyond(self.lost_mw, self.outage_mw)
 
-def is_large(yields: Floats, loss_share: float) -> Bools:
-    return 1 - yields > loss_share + SAME_YIELD
+    def loss(self, values_mw: Floats) -> Interval:
+        return self.sample.interval(values_mw, 0.0, self.demand_mw)
+
+    def chance(self, large: Large, part_mw: Floats | None = None) -> Interval:
+        return self.sample.share_interval(large.of(self.yields, self.lost_mw, part_mw), self.ok)
+
+    def saved(self) -> Interval:
+        """In MW, against the base."""
+        saved_mw = beyond(self.base_lost_mw, self.lost_mw)
+        return self.sample.interval(saved_mw, -self.demand_mw, self.demand_mw)
+
+    def removed(self, large: Large) -> Interval:
+        """The base's chance of a large loss, less this one's."""
+        before = large.of(self.base_yields, self.base_lost_mw)
+        avoided = before * 1.0 - large.of(self.yields, self.lost_mw)
+        return self.sample.interval(np.where(np.isnan(self.gain), np.nan, avoided), -1.0, 1.0)
+
+
+def design_of(point: Point, random_policy: bool = False) -> Design:
+    has_rare = bool(point.probability) or point.beyond is not None
+    return Design(point.random_model or random_policy, point.listed, point.beyond, has_rare)
+
+
+def cells(point: Point, runs: Columns) -> Ints:
+    """Each run's cell, as a Sample has them."""
+    if point.beyond is not None:
+        repeated = runs["repeated"].astype(np.int64)
+        return np.where(repeated > 0, N_STRATA - 1 + repeated, runs["stratum"])
+    if point.trials > point.listed > 1:
+        return N_STRATA + runs["trial"] % point.listed
+    return np.broadcast_to(0, len(runs["trial"]))
 
 
 class Tally:
     """Of one policy's trials at one point. It holds only the columns that the point needs."""
 
-    def __init__(self, weighted: bool, repeated_list: int = 0) -> None:
-        self._weighted, self._repeated_list = weighted, repeated_list
-        self._parts: list[tuple[list[Floats], list[Floats]]] = []
-
-    @classmethod
-    def at(cls, point: Point) -> "Tally":
-        return cls(point.beyond is not None, point.listed * (point.trials > point.listed > 1))
+    def __init__(self, point: Point) -> None:
+        self._point = point
+        self._parts: list[tuple[Columns, Columns]] = []
 
     def add(self, runs: Columns, base: Columns | None = None) -> None:
-        keys = [runs["yield"], runs["lost_mw"]]
-        keys += [] if base is None else [base["yield"], base["lost_mw"]]
-        sums: list[Floats] = [np.ones(len(runs["yield"]))]
-        if self._weighted:
-            keys.append(runs["stratum"].astype(float))
-            sums += [runs["weight"], runs["weight"] ** 2]
-        elif self._repeated_list:
-            keys.append((runs["trial"] % self._repeated_list).astype(float))
-        self._parts.append(_merged(keys, sums))
-        sizes = [len(sums[0]) for _, sums in self._parts]
+        point = self._point
+        keys = {name: runs[name] for name in ("yield", "lost_mw", "lost_outage_mw")}
+        sums = {"count": np.ones(len(runs["yield"]))}
+        if base is not None:
+            keys |= {"base_yield": base["yield"], "base_lost_mw": base["lost_mw"]}
+        if point.is_weighted or point.trials > point.listed > 1:
+            keys["cell"] = cells(point, runs).astype(float)
+        if point.is_weighted:
+            sums |= {"stored": runs["weight"], "squares": runs["weight"] ** 2}
+        if point.beyond is not None:  # an aimed run varies by its weight too
+            keys["aim"] = runs["weight"] * (runs["stratum"] == AIMED)
+        self._parts.append(merged(keys, sums))
+        sizes = [len(sums["count"]) for _, sums in self._parts]
         if sum(sizes[1:]) > max(sizes[0], 1 << 16):
             self._merge()
 
     def _merge(self) -> None:
         if len(parts := self._parts) > 1:
             self._parts = []
-            keys, sums = (
-                [*map(np.concatenate, zip(*side, strict=True))] for side in zip(*parts, strict=True)
-            )
+            keys, sums = map(joined, zip(*parts, strict=True))
             del parts
-            self._parts = [_merged(keys, sums)]
+            self._parts = [merged(keys, sums)]
 
-    def result(self, design: Design) -> Tallied:
+    def result(self, design: Design, demand_mw: float) -> Tallied:
         self._merge()
         keys, sums = self._parts[0]
-        nothing = np.broadcast_to(np.nan, len(sums[0]))
-        has_cell = self._weighted or self._repeated_list
-        cell: Ints = keys[-1].astype(np.int64) if has_cell else np.broadcast_to(0, len(nothing))
-        stored, squares = sums[1:] or sums * 2
-        base_yields, base_lost_mw = keys[2:4] if len(keys) > 3 else (nothing, nothing)
-        sample = Sample(design, sums[0], cell, stored, squares)
-        return Tallied(sample, keys[0], keys[1], base_yields, base_lost_mw)
+        count = sums["count"]
+        nothing = np.broadcast_to(np.nan, len(count))
+        cell = keys["cell"].astype(np.int64) if "cell" in keys else np.zeros(len(count), np.int64)
+        return Tallied(
+            sample=Sample(
+                design, count, cell, sums.get("stored", count), sums.get("squares", count)
+            ),
+            yields=keys["yield"],
+            lost_mw=keys["lost_mw"],
+            outage_mw=keys["lost_outage_mw"],
+            base_yields=keys.get("base_yield", nothing),
+            base_lost_mw=keys.get("base_lost_mw", nothing),
+            demand_mw=demand_mw,
+        )
 
 
-def _merged(keys: list[Floats], sums: list[Floats]) -> tuple[list[Floats], list[Floats]]:
+def joined(pieces: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def merged(keys: Columns, sums: Columns) -> tuple[Columns, Columns]:
     """Equal rows as one. Sorting by a hash brings them together, and then they are compared."""
-    bits = [np.ascontiguousarray(key).view(np.uint64) for key in keys]
-    code = np.zeros(len(keys[0]), np.uint64)
+    bits = [np.ascontiguousarray(key).view(np.uint64) for key in keys.values()]
+    code = np.zeros(len(bits[0]), np.uint64)
     for column in bits:
         code = (code ^ column ^ (column >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
     order, differs = np.argsort(code), np.zeros(len(code), np.bool_)
@@ -95,7 +141,8 @@ def _merged(keys: list[Floats], sums: list[Floats]) -> tuple[list[Floats], list[
         differs[1:] |= ordered[1:] != ordered[:-1]
     starts = np.flatnonzero(differs)
     first = order[starts]
-    return [key[first] for key in keys], [np.add.reduceat(values[order], starts) for values in sums]
+    totals = {name: np.add.reduceat(values[order], starts) for name, values in sums.items()}
+    return {name: key[first] for name, key in keys.items()}, totals
 
 
 def by_policy(header: Header, tables: Iterable[Columns]) -> Iterator[tuple[int, list[Columns]]]:
@@ -103,7 +150,7 @@ def by_policy(header: Header, tables: Iterable[Columns]) -> Iterator[tuple[int, 
     left: Columns = {}
     for runs in tables:
         if left:
-            runs = {name: np.concatenate([left[name], runs[name]]) for name in runs}
+            runs = joined([left, runs])
         edges = [0, *(np.flatnonzero(np.diff(runs["point"])) + 1).tolist(), len(runs["point"])]
         for start, end in pairwise(edges):
             point = int(runs["point"][start])

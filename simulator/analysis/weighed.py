@@ -1,13 +1,15 @@
 """A study's stored runs, with the probability that each stands for."""
 
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from simulator.analysis.groups import Group, gather
-from simulator.arrays import Floats
-from simulator.model.strata import PLAIN, REST
-from simulator.results.layout import Columns
+from simulator.analysis.tally import TALLIED, by_policy
+from simulator.arrays import Bools, Floats
+from simulator.model.strata import N_STRATA, PLAIN
+from simulator.results.layout import Chunk, Columns
 from simulator.results.store import Store
 
 
@@ -16,16 +18,16 @@ class WeighedStore(Store):
 
     @cached_property
     def groups(self) -> list[Group]:
-        return gather(self.header, self.chunks())
+        return gather(self)
 
     @cached_property
     def _scales(self) -> Floats:
-        scales = np.zeros((len(self.header.points), REST + 1))
+        scales = np.zeros((len(self.header.points), N_STRATA))
         for group in self.groups:
-            scale = group.tallied.sample.scale
-            scales[group.point, : len(scale)] = scale
-            if not self.complete:  # so that what is exported now stays as it is
-                scales[group.point, PLAIN] = 1 / self.header.points[group.point].trials
+            point = self.header.points[group.point]
+            scales[group.point] = group.tallied.sample.scale
+            if not (self.complete or point.is_weighted):  # so that an export stays as it is
+                scales[group.point, PLAIN] = 1 / point.trials
         return scales
 
     def weights(self, runs: Columns) -> Floats:
@@ -34,4 +36,25 @@ class WeighedStore(Store):
 
     def counted(self, runs: Columns) -> Floats:
         """What each run adds to a count: 1, or its weight if runs are not equally likely."""
-        return np.where(runs["stratum"] == PLAIN, 1.0, self.weights(runs))
+        is_weighted = np.array([point.is_weighted for point in self.header.points])
+        return np.where(is_weighted[runs["point"]], self.weights(runs), 1.0)
+
+    def runs_of(self, group: Group, columns: Sequence[str] = TALLIED) -> Iterator[Columns]:
+        """Some columns of a group's runs, piece by piece."""
+        place = self.header.points[group.point].policies.index(group.policy)
+        for _, policies in by_policy(self.header, self.runs_at(group.point, columns)):
+            yield policies[place]
+
+    def chunks_of(
+        self, groups: Sequence[Group], *tables: str
+    ) -> Iterator[tuple[int, Chunk, Bools]]:
+        """In one pass: a group's place in ``groups``, a chunk, and the runs in it that are that
+        group's and did not fail."""
+        policies = [self.header.policies.index(group.policy) for group in groups]
+        for chunk in self.chunks(*tables):
+            runs = chunk["runs"]
+            for place, group in enumerate(groups):
+                if runs["point"][0] <= group.point <= runs["point"][-1]:
+                    mine = (runs["point"] == group.point) & (runs["policy"] == policies[place])
+                    if (mine := mine & (runs["n_failures"] == 0)).any():
+                        yield place, chunk, mine

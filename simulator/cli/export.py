@@ -39,9 +39,9 @@ def command(
     point: PointOption = None,
 ) -> None:
     """Write results as CSV or a workbook, or the influence graph as GraphML."""
-    from simulator.analysis.reader import Results
     from simulator.analysis.weighed import WeighedStore
-    from simulator.cli.summary import tell_state
+    from simulator.cli.overview import tell_state
+    from simulator.study.results import Results
 
     store = WeighedStore(results)
     if output is not None:

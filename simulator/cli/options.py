@@ -38,6 +38,9 @@ ForceOption = Annotated[bool, typer.Option("--force", help="Overwrite what exist
 PointOption = Annotated[int | None, typer.Option(help="The sweep point, from 0; default: 0.")]
 PolicyOption = Annotated[str | None, typer.Option(help="The policy's name; default: the first.")]
 LossShareOption = Annotated[float, typer.Option(help="A large loss is over this share of demand.")]
+LossMwOption = Annotated[
+    float | None, typer.Option(help="A large loss is over this many MW, in place of a share.")
+]
 PlotOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also draw it, as SVG, PDF or PNG.")
 ]

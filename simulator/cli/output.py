@@ -36,7 +36,9 @@ def show(rows: Sequence[Row], format: str = "table") -> None:
     else:
         columns = []
         for name in rows[0]:
-            cells = [printable(name), *(_cell(row[name]) for row in rows)]
+            numbers = [row[name] for row in rows if isinstance(row[name], float)]
+            powers = any(map(_is_small, numbers)) and not any(abs(n) > 1 for n in numbers)
+            cells = [printable(name), *(_cell(row[name], powers) for row in rows)]
             width = max(map(len, cells))
             is_text = not all(cell[:1] in "+-0123456789" for cell in cells[1:])
             columns.append([c.ljust(width) if is_text else c.rjust(width) for c in cells])
@@ -71,11 +73,16 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _cell(value: Any) -> str:
+def _is_small(value: Any) -> bool:
+    return isinstance(value, float) and 1e-13 < abs(value) < 1e-3
+
+
+def _cell(value: Any, powers: bool = False) -> str:
+    """``powers`` keeps a column of small numbers in one notation."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "-"
     if isinstance(value, list | tuple):
         return " ".join(map(_cell, value)) or "-"
     if isinstance(value, float):
-        return f"{value:.2e}" if 1e-13 < abs(value) < 1e-3 else f"{value:z.4f}"
+        return f"{value:.2e}" if powers or _is_small(value) else f"{value:z.4f}"
     return printable(str(value))

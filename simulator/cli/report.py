@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from simulator.cli.options import LossShareOption, ResultsArgument
+from simulator.cli.options import LossMwOption, LossShareOption, ResultsArgument
 from simulator.cli.output import say
 
 
@@ -23,6 +23,7 @@ def command(
         int | None, typer.Option(help="The sweep point to detail; default: the lowest yield.")
     ] = None,
     loss_share: LossShareOption = 0.1,
+    loss_mw: LossMwOption = None,
 ) -> None:
     """Write one self-contained HTML page, and print its path."""
     from simulator.report.page import write_report
@@ -34,5 +35,6 @@ def command(
         figure_format=figure_format.lower(),
         point=point,
         loss_share=loss_share,
+        loss_mw=loss_mw,
     )
     say(str(path))

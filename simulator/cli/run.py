@@ -27,8 +27,9 @@ def command(
     settings: SetOption = None,
 ) -> None:
     """Run a scenario, write its results and print their summary."""
+    from simulator.analysis.large import Large
     from simulator.analysis.weighed import WeighedStore
-    from simulator.cli.summary import print_overview
+    from simulator.cli.overview import print_overview
     from simulator.study.run import run_study
 
     started = time.perf_counter()
@@ -43,5 +44,5 @@ def command(
         progress=True,
     )
     tell(f"wrote {results.path} in {time.perf_counter() - started:.1f} s")
-    if print_overview(WeighedStore(results.path)):
+    if print_overview(WeighedStore(results.path), Large()):
         raise typer.Exit(1)

@@ -1,21 +1,46 @@
 """``gridcascade summary``."""
 
-import math
 from enum import StrEnum
 from itertools import groupby, islice
-from typing import TYPE_CHECKING, Annotated, Any
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from simulator.cli.options import Format, FormatOption, LossShareOption, ResultsArgument
-from simulator.cli.output import say, show, tell
+from simulator.cli.destination import names_workbook, write_table
+from simulator.cli.options import (
+    Format,
+    FormatOption,
+    LossMwOption,
+    LossShareOption,
+    ResultsArgument,
+)
+from simulator.cli.output import show, tell
+from simulator.display import by_column
+from simulator.errors import InputError
+from simulator.files.kinds import SUMMARY
+from simulator.files.output import require_writable
 
-if TYPE_CHECKING:
-    from simulator.analysis.weighed import WeighedStore
-
-
-_MAX_COMPARED = 12
-"""Beyond this many sweep points, their differences are printed only on request."""
+_ON_SCREEN = {
+    "triggers": (
+        *("probability", "cascade_mw", "cascade_low_mw", "cascade_high_mw", "cascade_share"),
+        *("risk_mw", "p_large_loss", "derivative_mw", "derivative_low_mw", "derivative_high_mw"),
+        "share",
+    ),
+    "carriers": (
+        "first_cascade_mw",
+        "cascade_mw",
+        "p_trip",
+        "first_mw",
+        "risk_mw",
+        "share",
+        "p_large_loss",
+    ),
+    "orders": ("cascade_mw", "risk_mw", "share", "p_large_loss"),
+    "sizes": ("cascade_mw", "risk_mw", "share"),
+    "combinations": ("cascade_mw", "lost_mw", "yield", "trial"),
+}
+"""For people, the cascade's part leads. In a file, columns keep their places instead."""
 
 
 class Table(StrEnum):
@@ -40,137 +65,47 @@ def command(
     top: Annotated[
         int | None, typer.Option(min=1, help="Only this many rows for each point and policy.")
     ] = None,
+    loss_mw: LossMwOption = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write it as .csv or .xlsx instead."),
+    ] = None,
 ) -> None:
     """Yield, risk and the paired comparison of policies."""
-    from simulator.analysis.reader import Results, analysis_rows
+    from simulator.analysis.large import Large
     from simulator.analysis.weighed import WeighedStore
+    from simulator.cli.overview import print_overview, tell_state
+    from simulator.study.results import Results, analysis_rows
 
-    store = WeighedStore(results)
-    if table == Table.policies and format == Format.table:
-        print_overview(store, loss_share, risk_level)
+    store, large = WeighedStore(results), Large(loss_share, loss_mw)
+    if output is not None:
+        if format == Format.json or (format == Format.csv and names_workbook(output)):
+            raise InputError(f"-o {output} chooses the format by its name; remove --format")
+        require_writable(output, SUMMARY)
+    elif table == Table.policies and format == Format.table:
+        print_overview(store, large, risk_level)
         return
-    rows = analysis_rows(Results(store), table.value, loss_share, risk_level)
+    rows = analysis_rows(Results(store), table.value, large, risk_level)
     if top is not None:
         keys = [*store.header.points[0].sweep, "policy"]
         own = groupby(rows, lambda row: [row[key] for key in keys])
         rows = [row for _, group in own for row in islice(group, top)]
-    show(rows, format)
+    if output is None:
+        show([_led(row, table) for row in rows] if format == Format.table else rows, format)
+    elif rows:
+        write_table(output, [by_column(rows)], table.value)
     if not rows and store.groups:
         paired = table == Table.differences
         reason = (
             "no two sweep points ran the same trials" if paired else "no cascade lost enough demand"
         )
-        tell(f"notice: {reason} to appear in this table")
+        tell(
+            f"notice: {reason} to appear in this table"
+            + f", so {output} is not written" * bool(output)
+        )
     tell_state(store)
 
 
-def tell_state(store: "WeighedStore") -> int:
-    """Say what is missing from the results or qualifies them. Returns the runs that failed."""
-    from simulator.analysis.caveats import caveats
-
-    for text in caveats(store):
-        tell(f"notice: {text}")
-    if not store.complete:
-        done = sum(group.runs for group in store.groups)
-        total = sum(point.trials * len(point.policies) for point in store.header.points)
-        tell(f"notice: unfinished, {done:,} of {total:,} cascades; complete it with run --resume")
-    failed = sum(group.failed for group in store.groups)
-    for reason in store.failures() if failed else ():
-        tell(f"failed runs, left out of the statistics: {reason}")
-    return failed
-
-
-def print_overview(store: "WeighedStore", loss_share: float = 0.1, risk_level: float = 0.95) -> int:
-    """The summary as narrow tables. Returns the number of failed runs."""
-    from simulator.analysis.reader import Results
-
-    results = Results(store)
-    rows = results.summary(loss_share, risk_level)
-    keys = [*store.header.points[0].sweep, "policy"]
-
-    def table(title: str, chosen: list[dict[str, Any]], columns: dict[str, Any]) -> None:
-        if chosen:
-            say(title)
-            cells = [{key: str(row[key]) for key in keys} for row in chosen]
-            for row, cell in zip(chosen, cells, strict=True):
-                cell |= {name: form(row) for name, form in columns.items()}
-            show(cells)
-
-    counts = {
-        name.replace("_", " "): _cell(name, ",")
-        for name in ("failed", "overloaded_before", "cut_short")
-        if any(row[name] for row in rows)
-    }
-    sampled = not all(math.isnan(row["ci_low"]) for row in rows)
-    controlled = not all(math.isnan(row["no_outage_yield"]) for row in rows)
-    large = f"P(loss > {100 * loss_share:g}%)"
-    if any(point.beyond is not None for point in store.header.points):
-        table(
-            "Risk: the mean loss, and the chance of a large one",
-            rows,
-            {"trials": _cell("trials", ","), **counts, "risk MW": _cell("mean_lost_mw", "#.5g")}
-            | {"95% interval": _between("lost_low_mw", "lost_high_mw", "#.5g")}
-            | {large: _cell("p_large_loss", ".3e"), "95% interval ": _interval("p_large", ".3e")}
-            | {"worst yield": _cell("min_yield", ".4f")},
-        )
-        gain_form = "+.2e"
-    else:
-        gain_form = "+.4f"
-        table(
-            "Yield: demand served at the end over demand at the start",
-            rows,
-            {"trials": _cell("trials", ","), **counts, "mean yield": _cell("mean_yield", ".4f")}
-            | ({"95% interval": _interval("ci", ".4f")} if sampled else {})
-            | ({"with no outage": _cell("no_outage_yield", ".4f")} if controlled else {})
-            | {"worst": _cell("min_yield", ".4f"), "5%": _cell("q05", ".4f")}
-            | {"median": _cell("median", ".4f"), "95%": _cell("q95", ".4f")},
-        )
-        table(
-            "\nLoss, and lines in a mean cascade",
-            rows,
-            {
-                "mean MW": _cell("mean_lost_mw", ",.1f"),
-                large: _cell("p_large_loss", ".4f"),
-                f"VaR {100 * risk_level:g}% MW": _cell("var_mw", ",.1f"),
-                "CVaR MW": _cell("cvar_mw", ",.1f"),
-                "failed": _cell("failed_lines", ".1f"),
-                "switched": _cell("switched_lines", ".1f"),
-            },
-        )
-    table(
-        "\nYield gained over none, trial by trial",
-        [row for row in rows if not math.isnan(row["gain"])],
-        {"mean gain": _cell("gain", gain_form)}
-        | ({"95% interval": _interval("gain", gain_form)} if sampled else {})
-        | {"helped": _share("helped"), "harmed": _share("harmed")},
-    )
-    if len(store.header.points) <= _MAX_COMPARED:
-        differences = results.differences(loss_share)
-        for against in dict.fromkeys(row["against"] for row in differences):
-            table(
-                f"\nSaved against {against}, trial by trial",
-                [row for row in differences if row["against"] == against],
-                {"MW": _cell("saved_mw", "+.4g")}
-                | {"95% interval": _between("saved_low_mw", "saved_high_mw", "+.4g")}
-                | {large: _cell("p_large_removed", "+.3g")}
-                | {"95% interval ": _interval("removed", "+.3g")},
-            )
-    return tell_state(store)
-
-
-def _cell(name: str, form: str) -> Any:
-    return lambda row: "-" if math.isnan(row[name]) else format(row[name], form)
-
-
-def _share(name: str) -> Any:
-    """Never 0.0% by rounding."""
-    return lambda row: _cell(name, ".1e" if 0 < row[name] < 5e-4 else ".1%")(row)
-
-
-def _interval(name: str, form: str) -> Any:
-    return _between(f"{name}_low", f"{name}_high", form)
-
-
-def _between(low_name: str, high_name: str, form: str) -> Any:
-    low, high = _cell(low_name, form), _cell(high_name, form)
-    return lambda row: "-" if low(row) == "-" else f"{low(row)} to {high(row)}"
+def _led(row: dict[str, Any], table: str) -> dict[str, Any]:
+    order = _ON_SCREEN.get(table, ())
+    return {name: row[name] for name in (*(name for name in row if name not in order), *order)}

@@ -178,8 +178,9 @@ def _add_units(table: Table, buses: list[list[str]], generators: list[list[str]]
 
 def read_probabilities(
     path: str | Path, encoding: str | None = None
-) -> list[tuple[str, str, float]]:
-    """The place, the line's name and its probability of being out, for each row.
+) -> tuple[list[tuple[str, str, float]], bool]:
+    """The place, the line's name and its probability of being out, for each row; and whether any
+    row gave a rate.
 
     A line that fails at a rate and stays out for a mean duration is out for the share
     ``rate * duration / (1 + rate * duration)`` of the time.
@@ -202,7 +203,8 @@ def read_probabilities(
                 got = "nothing" if np.isnan(value) else f"{value:g}"
                 raise table.error(row, column, f"got {got}; give a number of 0 or more")
     values = np.where(np.isnan(given), rate * hours / (_HOURS_A_YEAR + rate * hours), given)
-    return [(table.place(row), name, float(values[row])) for row, name in enumerate(names)]
+    rows = [(table.place(row), name, float(values[row])) for row, name in enumerate(names)]
+    return rows, bool(np.isnan(given).any())
 
 
 def _items(table: Table, column: str) -> list[list[str]]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -46,6 +46,17 @@ class ArrayPlan(ABC):
         return outage_at(self.sets_at(np.array([trial])), 0)
 
 
+class Weighted(NamedTuple):
+    """Sets, with the columns of these names that their runs store."""
+
+    sets: OutageSets
+    weight: Floats
+    stratum: Ints
+    """See ``model/strata.py``."""
+    repeated: Ints
+    """A number from 1 that the runs of one enumerated set share; 0 if it has only one."""
+
+
 class WeightedPlan(ArrayPlan):
     """Its first trials are enumerated, and the others are a sample of all that is left."""
 
@@ -59,11 +70,10 @@ class WeightedPlan(ArrayPlan):
         """The probability of what is left."""
 
     @abstractmethod
-    def weighted_sets_at(self, trials: Ints) -> tuple[OutageSets, Floats, Ints]:
-        """The sets, their stored weights and their strata (``model/strata.py``)."""
+    def weighted_sets_at(self, trials: Ints) -> Weighted: ...
 
     def sets_at(self, trials: Ints) -> OutageSets:
-        return self.weighted_sets_at(trials)[0]
+        return self.weighted_sets_at(trials).sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +135,10 @@ class Outages(Options):
     def _probabilities(self, plan: Plan) -> list[float]:
         """If lines fail independently: each one's chance, or one for all."""
         return []
+
+    def _is_share_of_time(self, plan: Plan) -> bool:
+        """Whether those come from rates and durations."""
+        return False
 
     def _distinct(self, plan: Plan) -> int:
         """How many trials pass before the plan repeats itself; 0 for a sample."""

@@ -58,31 +58,40 @@ class Independent(Outages):
 
     def plan(self, target: Target) -> Plan:
         chance = np.full(target.system.grid.n_lines, self.probability)
-        if self.file is not None:
-            with under("file"):
-                self._read(target, self.file, chance)
+        with under("file"):
+            from_rates = self.file is not None and self._read(target, self.file, chance)
         pool = target.pool()
         if not chance[pool].any():
             raise InputError("no line in service can fail; give a probability above 0, or a file")
         if self.exact is None:
-            return _Draws(self.trials, target.seed, pool, chance[pool])
+            return _Draws(self.trials, target.seed, pool, chance[pool], from_rates)
         self._require_few(int(((chance[pool] > 0) & (chance[pool] < 1)).sum()))
         # Sweep points share the first one's aim, so that they can be compared trial by trial.
         key = "rare", self.exact, self.trials, chance.tobytes()
         if key not in target.shared:
             given = pool, chance[pool], self.exact, self.trials, target.seed
             target.shared[key] = RareSets.of(*given, target.engine("none"))
-        return replace(target.shared[key], seed=target.seed)
+        return replace(target.shared[key], seed=target.seed, from_rates=from_rates)
 
     def _probabilities(self, plan: Plan) -> list[float]:
         assert isinstance(plan, _Draws | RareSets)
         if self.file is None:
             return [self.probability]
-        return list(sum_by(plan.pool, plan.chance).tolist())
+        certain = plan.certain if isinstance(plan, RareSets) else plan.pool[:0]
+        chance = sum_by(np.r_[plan.pool, certain], np.r_[plan.chance, np.ones(len(certain))], 2)
+        return list(chance.tolist())
 
-    def _read(self, target: Target, file: str, chance: Floats) -> None:
+    def _is_share_of_time(self, plan: Plan) -> bool:
+        assert isinstance(plan, _Draws | RareSets)
+        return plan.from_rates
+
+    def _read(self, target: Target, file: str, chance: Floats) -> bool:
+        """Fills ``chance``. Whether any of it came from a rate and a duration."""
         seen: dict[int, str] = {}
-        for place, name, value in read_probabilities(target.path(file), self.encoding):
+        if (key := ("probabilities", file, self.encoding)) not in target.shared:
+            target.shared[key] = read_probabilities(target.path(file), self.encoding)
+        rows, from_rates = target.shared[key]
+        for place, name, value in rows:
             try:
                 line = find_line(target.system.grid, name)
             except InputError as error:
@@ -92,6 +101,7 @@ class Independent(Outages):
             if line in seen:
                 raise InputError(f"{place}: line {line + 1} is also at {seen[line]}; keep one")
             seen[line], chance[line] = place, value
+        return from_rates
 
     @property
     def is_sample(self) -> bool:
@@ -104,6 +114,7 @@ class _Draws(ArrayPlan):
     seed: int
     pool: Ints
     chance: Floats
+    from_rates: bool
 
     def __len__(self) -> int:
         return self.trials

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.analysis.groups import Row
-from simulator.analysis.reader import Results
-from simulator.analysis.risk import Risk
 from simulator.report import study_figures as figures
 from simulator.report.grid_figures import line_counts
 from simulator.report.style import legend_columns
 from simulator.results.store import describe_point
+from simulator.study.results import Results
 
 _WIDTH = 4.9
 """Inches: one column of the page, and still legible on a phone."""
@@ -30,7 +29,11 @@ class Chart(NamedTuple):
 
 
 def choose_charts(
-    results: Results, point: int, rows: list[Row], lines: list[Row], risk: Risk | None = None
+    results: Results,
+    point: int,
+    rows: list[Row],
+    lines: list[Row],
+    risk: dict[str, list[Row]] | None = None,
 ) -> Iterator[Chart]:
     """``rows`` and ``lines`` are the summary and the ranked lines at the sweep point in focus."""
     rows = [row for row in rows if row["trials"]]
@@ -59,12 +62,17 @@ def choose_charts(
             yield chart("exceedance", caption, 3.1 + legend)
         yield chart("loss_by_cause", "What the demand was lost to.", height + 0.2)
     for table, column, caption in (
-        ("triggers", "risk_mw", "Lines that start it"),
-        ("carriers", "first_mw", "Lines that trip first"),
+        ("triggers", "cascade_mw", "Lines whose outage starts cascades"),
+        ("carriers", "first_cascade_mw", "Lines that trip first"),
     ):
-        if by_line := {row["line"]: row[column] for row in getattr(risk, table, ()) if row[column]}:
+        if by_line := {
+            row["line"]: row[column] for row in (risk or {}).get(table, ()) if row[column] > 0
+        }:
             on_map = partial(
-                line_counts, grid=results.grid(point), counts=by_line, meaning="Risk (MW)"
+                line_counts,
+                grid=results.grid(point),
+                counts=by_line,
+                meaning="Risk of cascades (MW)",
             )
             yield Chart(
                 "risk",

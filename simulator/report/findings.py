@@ -1,18 +1,17 @@
 """What a study found, in plain words."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.analysis.estimator import Interval
 from simulator.analysis.groups import Group
+from simulator.analysis.large import SAME_YIELD, Large
 from simulator.analysis.summary import gain_columns
-from simulator.analysis.tally import SAME_YIELD, is_large
+from simulator.analysis.wording import figure, share_of_time
 from simulator.errors import plural
 from simulator.results.layout import Point
-
-_RAISED = str.maketrans(
-    "-0123456789", "\u207b\u2070\xb9\xb2\xb3\u2074\u2075\u2076\u2077\u2078\u2079"
-)
 
 
 class Finding(NamedTuple):
@@ -22,7 +21,7 @@ class Finding(NamedTuple):
 
 
 def mw(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}" if abs(value) >= 1e-3 else "0"
+    return figure(value)
 
 
 def percent(share: float) -> str:
@@ -35,10 +34,7 @@ def percent(share: float) -> str:
 
 def chance(probability: float) -> str:
     """Three digits, however small it is."""
-    if not 0 < abs(probability) < 1e-3:
-        return f"{probability:.3g}"
-    digits, power = f"{probability:.2e}".split("e")
-    return f"{digits}\u00d710{str(int(power)).translate(_RAISED)}"
+    return figure(probability, 1e-3)
 
 
 def baseline_of(groups: list[Group]) -> Group:
@@ -46,8 +42,17 @@ def baseline_of(groups: list[Group]) -> Group:
     return next((group.baseline for group in groups if group.baseline), groups[0])
 
 
-def headline(group: Group, loss_share: float) -> str:
-    sample, yields, lost = group.tallied[:3]
+def with_interval(found: Interval, form: Callable[[float], str], unit: str = "") -> str:
+    ends = (
+        f" (95% interval {form(found.low)} to {form(found.high)})" if np.isfinite(found.low) else ""
+    )
+    return f"{form(found.mean)}{unit}{ends}"
+
+
+def headline(group: Group, point: Point, large: Large) -> str:
+    """The main finding and, on a second line, what stands behind it."""
+    tallied = group.tallied
+    sample, yields, lost = tallied.sample, tallied.yields, tallied.lost_mw
     if not (n := group.runs - group.failed):
         return f"Every run under {group.policy} failed, so it has no result."
     under = "With no response" if group.policy == "none" else f"Under {group.policy}"
@@ -57,20 +62,24 @@ def headline(group: Group, loss_share: float) -> str:
         return f"{under}, {tripped} and no demand was lost in {plural(n, 'trial')}."
     if n == 1:
         return f"{under}, this outage loses {mw(sample.mean(lost))} MW, {worst} of demand."
-    mean, low, high = sample.mean_interval(lost)
-    interval = f" (95% interval {mw(max(low, 0))} to {mw(high)})" if np.isfinite(low) else ""
-    large, low, high = sample.share_interval(is_large(yields, loss_share), group.tallied.ok)
+    loss, likely = tallied.loss(lost), tallied.chance(large)
+    time = f" That chance is {share_of_time(likely.mean)}." * point.is_share_of_time
     if sample.design.beyond is not None:
-        between = f" (95% interval {chance(low)} to {chance(high)})" if np.isfinite(low) else ""
+        cascade_mw = tallied.cascade_mw
         return (
-            f"{under}, the chance of losing more than {100 * loss_share:g}% of demand is "
-            f"{chance(large)}{between}. The risk, or mean loss, is {mw(mean)} MW{interval}. "
-            f"The worst outage found loses {worst}."
+            f"{under}, the chance that a cascade loses more than {large.in_words} is "
+            f"{with_interval(tallied.chance(large, cascade_mw), chance)}. The risk of cascades, "
+            f"or their mean loss, is {with_interval(tallied.loss(cascade_mw), mw, ' MW')}.\n"
+            f"With what outages lose by themselves, the risk is {with_interval(loss, mw, ' MW')}, "
+            f"and the chance of losing more than {large.in_words} is "
+            f"{with_interval(likely, chance)}.{time} The worst outage found loses {worst}."
         )
     return (
-        f"{under}, an outage loses {mw(mean)} MW on average{interval}, "
-        f"{percent(1 - group.mean_yield)} of demand. {percent(large)} of outages lose more than "
-        f"{100 * loss_share:g}%, and the worst loses {worst}."
+        f"{under}, an outage loses {with_interval(loss, mw, ' MW on average')}, "
+        f"{percent(1 - group.mean_yield)} of demand. {percent(likely.mean)} of outages lose more "
+        f"than {large}, and the worst loses {worst}.\n"
+        f"Cascades cause {mw(sample.mean(tallied.cascade_mw))} MW of that mean, and the outages "
+        f"themselves {mw(sample.mean(tallied.outage_mw))} MW.{time}"
     )
 
 
@@ -81,7 +90,7 @@ def comparisons(groups: list[Group]) -> list[Finding]:
         if group.baseline is None:
             continue
         paired = group.paired
-        saved, low, high = paired.sample.mean_interval(paired.base_lost_mw - paired.lost_mw)
+        saved, low, high = paired.saved()
         if np.isnan(saved):
             found.append((np.inf, Finding(group.policy, "has no finished run to compare.")))
             continue

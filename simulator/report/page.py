@@ -9,9 +9,10 @@ from typing import Any
 import jinja2
 import yaml
 
+from simulator.analysis import risk as risk_tables
+from simulator.analysis import wording
 from simulator.analysis.caveats import caveats
-from simulator.analysis.reader import Results
-from simulator.analysis.risk import risks
+from simulator.analysis.large import Large
 from simulator.analysis.weighed import WeighedStore
 from simulator.cascade.settings import CascadeSettings
 from simulator.errors import InputError, suggest
@@ -26,6 +27,7 @@ from simulator.report.replays import replay_data
 from simulator.report.style import draw, policy_color, render
 from simulator.results.csv_writer import printable
 from simulator.results.store import describe_point
+from simulator.study.results import Results, analysis_rows
 from simulator.study.security import assess
 
 _MAX_ROWS, _MAX_LINES, _MAX_COMPARED = 1000, 200, 40
@@ -42,6 +44,7 @@ def write_report(
     figure_format: str = "svg",
     point: int | None = None,
     loss_share: float = 0.1,
+    loss_mw: float | None = None,
 ) -> Path:
     """Write the page, by default beside the results, and return its path.
 
@@ -55,7 +58,7 @@ def write_report(
         raise InputError(
             f"unknown figure format {figure_format!r}; {suggest(figure_format, _FORMATS)}"
         )
-    context, charts = _gather(store, point, loss_share)
+    context, charts = _gather(store, point, Large(loss_share, loss_mw))
     files = {
         Path(figures, f"{chart.name}.{figure_format}").expanduser(): chart
         for chart in charts
@@ -77,10 +80,10 @@ def write_report(
 
 
 def _gather(
-    store: WeighedStore, point: int | None, loss_share: float
+    store: WeighedStore, point: int | None, large: Large
 ) -> tuple[dict[str, Any], list[Chart]]:
     results, header = Results(store), store.header
-    rows = results.summary(loss_share)
+    rows = analysis_rows(results, "policies", large)
     by_point: dict[int, list[Any]] = {}
     for group in store.groups:
         by_point.setdefault(group.point, []).append(group)
@@ -113,7 +116,7 @@ def _gather(
         "all_rows": rows[:_MAX_ROWS] if len(header.points) > 1 else [],
         "rows_left_out": max(len(rows) - _MAX_ROWS, 0),
         "sweep_keys": list(header.points[0].sweep),
-        "loss_percent": f"{100 * loss_share:g}%",
+        "large": large,
         "colors": {name: policy_color(header.policies, name) for name in header.policies},
         "scenario": yaml.safe_dump(
             header.scenario, sort_keys=False, default_flow_style=None, allow_unicode=True
@@ -129,20 +132,25 @@ def _gather(
     weighted, lines, risk = header.points[focus].beyond is not None, [], None
     context["weighted"] = any(point.beyond is not None for point in header.points)
     context["differences"] = (
-        results.differences(loss_share) if len(header.points) <= _MAX_COMPARED else []
+        analysis_rows(results, "differences", large) if len(header.points) <= _MAX_COMPARED else []
     )
     if groups:
         baseline = findings.baseline_of(groups)
         if weighted:
-            context["risk"] = risk = risks(store, [baseline], loss_share)[0]
+            context["risk"] = risk = {
+                name: table(store, [baseline], large)[0]
+                for name, table in risk_tables.TABLES.items()
+            }
         else:
-            lines = results.lines(loss_share, policy=baseline.policy, point=focus)
+            lines = results.lines(
+                large.share, policy=baseline.policy, point=focus, loss_mw=large.mw
+            )
         by_carried = sorted(lines, key=lambda row: -(row["carried"] or 0))[: _MAX_LINES // 2]
         kept = {row["line"] for row in (*lines[: _MAX_LINES // 2], *by_carried)}
         replay, notes = replay_data(store, focus, groups)
         context |= {
             "baseline": baseline.policy,
-            "headline": findings.headline(baseline, loss_share),
+            "headline": findings.headline(baseline, header.points[focus], large).split("\n"),
             "comparisons": findings.comparisons(groups),
             "lines": [row for row in lines if row["line"] in kept],
             "lines_left_out": len(lines) - len(kept),
@@ -154,11 +162,19 @@ def _gather(
 
 
 def _number(value: float, form: str) -> str:
-    """``form`` is a format, or ``chance`` or ``percent``."""
+    """``form`` is a format, or ``percent``, or one from :func:`_notation`."""
     if math.isnan(value):
         return "\u2013"
-    worded = {"chance": findings.chance, "percent": findings.percent}
-    return worded[form](value) if form in worded else format(value, form)
+    kind, _, digits = form.partition(" ")
+    if kind in ("decimal", "scientific"):
+        return str(getattr(wording, kind)(value, int(digits)))
+    return findings.percent(value) if form == "percent" else format(value, form)
+
+
+def _notation(rows: list[dict[str, Any]], *columns: str, digits: int = 3) -> str:
+    """The one form in which a table shows these columns."""
+    powers = wording.needs_powers(row[name] for row in rows for name in columns)
+    return f"{'scientific' if powers else 'decimal'} {digits}"
 
 
 def _security(system: System, cascade: dict[str, Any]) -> str:
@@ -178,6 +194,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number
+    environment.filters["notation"] = _notation
     environment.filters["printable"] = lambda value: printable(str(value))
     environment.tests["finite"] = math.isfinite
     return environment

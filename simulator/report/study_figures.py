@@ -14,10 +14,10 @@ from matplotlib.ticker import (
 )
 
 from simulator.analysis.groups import Row
-from simulator.analysis.reader import Results
 from simulator.errors import InputError, suggest
 from simulator.report.grid_figures import line_counts
 from simulator.report.style import INK, MARKERS, TOL_MUTED, frame, legend_above, plain, policy_color
+from simulator.study.results import Results
 
 CAUSES = {
     "lost_outage_mw": "the outage itself",
@@ -26,8 +26,9 @@ CAUSES = {
     "lost_policy_mw": "the policy",
     "lost_collapse_mw": "voltage collapse",
     "lost_undervoltage_mw": "under-voltage shedding",
+    "lost_overvoltage_mw": "over-voltage trips",
 }
-_CAUSE_COLORS = ("#c9ced3", "#882255", "#44aa99", "#332288", "#cc6677", "#999933")
+_CAUSE_COLORS = ("#c9ced3", "#882255", "#44aa99", "#332288", "#cc6677", "#999933", "#88ccee")
 _YIELD = "Mean yield (share of demand served)"
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.arrays import Array
+from simulator.arrays import Array, Bools, Floats
 from simulator.cascade.events import Outcome
 
 FORMAT, VERSION = "gridcascade", 3
@@ -43,6 +43,7 @@ TABLES: dict[str, dict[str, str]] = {
         "n_shedding": "u4",
         "weight": "f8",
         "stratum": "u1",
+        "repeated": "u4",
     },
     "outages": {"element": "u1", "number": "i8", "time_s": "f8"},
     "steps": {
@@ -85,7 +86,7 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
         "notes": {"text": b""},
         "shedding": dict.fromkeys(TABLES["shedding"], 0),
     },
-    3: {"runs": {"lost_overvoltage_mw": 0, "scaled_islands": 0}},
+    3: {"runs": {"lost_overvoltage_mw": 0, "scaled_islands": 0, "repeated": 0}},
 }
 """The columns that each version added, with the value that each has in earlier files."""
 
@@ -161,6 +162,19 @@ class Point:
     """Each line's chance of failing, or one for all, if lines fail independently."""
     same_trials_as: int | None = None
     """The first point that has the same outages, trial by trial, if that is an earlier one."""
+    is_share_of_time: bool = False
+    """Whether the lines' probabilities come from their rates and durations."""
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether its runs count unequally."""
+        return self.beyond is not None
+
+    def chances(self, closed: Bools) -> Floats:
+        """Each line's ``probability``: 0 if it is not ``closed``, or none is known."""
+        given, chance = self.probability[: len(closed)], np.zeros(len(closed))
+        chance[: None if len(self.probability) == 1 else len(given)] = given
+        return chance * closed
 
     @property
     def is_ac(self) -> bool:

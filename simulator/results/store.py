@@ -10,6 +10,7 @@ import numpy as np
 from simulator.errors import InputError, notice, some, suggest
 from simulator.grid.model import Grid
 from simulator.results import export, grids, hdf5, journal, systems
+from simulator.results.datasets import reading
 from simulator.results.layout import Chunk, Columns, slice_chunk
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Store:
             notice(f"{path} holds the earlier results; the run that replaces them is unfinished")
         self.header = hdf5.read_header(self._header_file)
         self._grids: dict[int, Grid] = {}
+        self._demands: dict[int, float] = {}
 
     def chunks(self, *tables: str) -> Iterator[Chunk]:
         if self.complete:
@@ -57,6 +59,14 @@ class Store:
         if system not in self._grids:
             self._grids[system] = grids.read_grid(self._header_file, system)
         return self._grids[system]
+
+    def demand_mw(self, point: int) -> float:
+        """In the base case."""
+        system = self.header.points[point].system
+        if system not in self._demands:
+            with reading(self._header_file) as file:
+                self._demands[system] = float(file[f"systems/{system}/demand_mw"][()].sum())
+        return self._demands[system]
 
     def system(self, point: int) -> "System":
         return systems.read_system(self._header_file, self.header.points[point].system)

@@ -45,8 +45,9 @@ class _Outages:
         in_plan = trials % len(job.plan)
         self.weight: Floats = np.ones(len(trials))
         self.stratum: Ints = np.full(len(trials), PLAIN)
+        self.repeated: Ints = np.zeros(len(trials), np.int64)
         if isinstance(job.plan, WeightedPlan):
-            self.sets, self.weight, self.stratum = job.plan.weighted_sets_at(in_plan)
+            self.sets, self.weight, self.stratum, self.repeated = job.plan.weighted_sets_at(in_plan)
             return
         if isinstance(job.plan, ArrayPlan):
             self.sets = job.plan.sets_at(in_plan)
@@ -116,6 +117,7 @@ def run_chunk(job: Job, task: Task) -> Chunk:
         "policy": np.tile(job.policy_indices, len(trials)),
         "weight": np.repeat(outages.weight, n_policies),
         "stratum": np.repeat(outages.stratum, n_policies),
+        "repeated": np.repeat(outages.repeated, n_policies),
         "n_outages": sets.sizes,
         **{f"n_{name}": counts for name, counts in log.counts.items()},
     }

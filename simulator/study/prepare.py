@@ -26,6 +26,7 @@ from simulator.policies import POLICIES
 from simulator.readers.load import load_grid
 from simulator.solvers.interface import Solver
 from simulator.study.controls import warn_of_traps
+from simulator.study.pairing import paired_plans
 from simulator.study.scenario import GridSettings, Scenario
 from simulator.study.source import Source
 from simulator.study.sweep import expand
@@ -71,23 +72,28 @@ def prepare(source: Source) -> Study:
         with source.locating(origins):
             scenarios.append(Scenario.parse(data))
     names = list(dict.fromkeys(name for scenario in scenarios for name in scenario.policy_names))
-    builder, systems, jobs = Builder(source), [], []
+    builder, systems, plans, engines = Builder(source), [], [], []
     for (_, _, origins), scenario in zip(points, scenarios, strict=True):
         with source.locating(origins):
             systems.append(builder.solver(scenario).model.system)
             with under("outages"):
-                plan = scenario.outages.plan(builder.target(scenario))
-                if not len(plan):
+                plans.append(scenario.outages.plan(builder.target(scenario)))
+                if not len(plans[-1]):
                     raise InputError("there is no outage to run; loosen this kind's options")
-            engines = []
-            for index, policy in enumerate(scenario.policies):
-                with under("policies", index):
-                    engines.append(builder.engine(scenario, policy, scenario.uncertainty))
-        warn_of_traps(scenario, systems[-1], plan)
-        indices = [names.index(name) for name in scenario.policy_names]
-        jobs.append(
-            Job(plan, engines, indices, scenario.record == "events", len(plan) * scenario.repeats)
+            engines.append(builder.engines(scenario))
+        warn_of_traps(scenario, systems[-1], plans[-1])
+    jobs = [
+        Job(
+            plan=plan,
+            engines=own,
+            policy_indices=[names.index(name) for name in scenario.policy_names],
+            records_events=scenario.record == "events",
+            trials=len(plan) * scenario.repeats,
         )
+        for scenario, plan, own in zip(
+            scenarios, paired_plans(scenarios, plans, engines), engines, strict=True
+        )
+    ]
     return Study(source, [labels for labels, _, _ in points], scenarios, systems, jobs, names)
 
 
@@ -162,6 +168,14 @@ class Builder:
         return self._once(
             lambda: engine.seeded(scenario.seed, uncertainty), engine, scenario.seed, varied
         )
+
+    def engines(self, scenario: Scenario) -> list[Engine]:
+        """For each of its policies."""
+        engines = []
+        for index, policy in enumerate(scenario.policies):
+            with under("policies", index):
+                engines.append(self.engine(scenario, policy, scenario.uncertainty))
+        return engines
 
     def target(self, scenario: Scenario) -> Target:
         def engine(policy: Any) -> Engine:

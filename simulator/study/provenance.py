@@ -46,6 +46,7 @@ def describe(study: Study) -> tuple[Header, list[System]]:
                 random_model=scenario.has_random_model,
                 beyond=job.plan.beyond if isinstance(job.plan, WeightedPlan) else None,
                 probability=scenario.outages._probabilities(job.plan),
+                is_share_of_time=scenario.outages._is_share_of_time(job.plan),
                 same_trials_as=first if first < len(points) else None,
                 listed=scenario.outages._distinct(job.plan),
                 no_outage_yield={

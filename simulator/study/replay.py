@@ -5,15 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simulator.analysis.engines import stored_engine
 from simulator.arrays import Bools, Floats, Ints
-from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.events import Outage, Shed, Step
-from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError, describe_error
 from simulator.flow.links import energized_buses
-from simulator.model.system import build_system
-from simulator.policies import POLICIES
 from simulator.results.layout import Chunk
 from simulator.results.store import Store
 
@@ -56,17 +52,9 @@ class Replayer:
     """Simulates runs of one sweep point and policy again, on the grid that the file holds."""
 
     def __init__(self, store: Store, point: int, policy: str) -> None:
-        stored = store.header.points[point]
-        scenario = stored.scenario
-        settings = CascadeSettings.parse(scenario["cascade"])
-        plugin = POLICIES.build(scenario["policies"][stored.policies.index(policy)])
-        system, self._release = store.system(point), store.header.versions["gridcascade"]
+        self._release = store.header.versions["gridcascade"]
         self._corrected = store.header.version == 1
-        if self._corrected:  # the stored dispatch may have the faults of that release
-            grid = scenario["grid"]
-            system = build_system(system.grid, grid["dispatch"], grid["capacity"])
-        engine = Engine(build_solver(system, settings), settings, plugin)
-        self._engine = engine.seeded(scenario["seed"], Uncertainty.parse(scenario["uncertainty"]))
+        self._engine = stored_engine(store, point, policy)
 
     def replay(self, run: Chunk, max_frames: int = 0) -> Replay:
         """Of more than ``max_frames`` states, the first and the last are among those kept."""

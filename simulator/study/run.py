@@ -9,7 +9,6 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from simulator.analysis.reader import Results, open_results
 from simulator.errors import InputError, StudyStopped, argument, notice
 from simulator.files.output import MAKE_ROOM, is_out_of_room
 from simulator.results.journal import Journal, require_free
@@ -20,6 +19,7 @@ from simulator.study.executors import Cluster, Executor, InProcess, Pending, Pro
 from simulator.study.prepare import Study, prepare
 from simulator.study.progress import Progress, showing
 from simulator.study.provenance import describe, own_code
+from simulator.study.results import Results, open_results
 from simulator.study.schedule import PointSchedule, Schedule
 from simulator.study.source import ScenarioLike, Source
 

@@ -1,12 +1,13 @@
 """Which trials to run next: chunks of about equal duration, and stopping at a precision."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from simulator.analysis.estimator import Design
-from simulator.analysis.tally import Tallied, Tally, is_large
-from simulator.model.strata import EXACT
+from simulator.analysis.large import Large
+from simulator.analysis.tally import Tallied, Tally, design_of
+from simulator.model.strata import AIMED, PLAIN, REST
 from simulator.results.layout import Chunk, Point
 from simulator.study.chunks import Task
 from simulator.study.prepare import Job
@@ -33,8 +34,8 @@ class PointSchedule:
         self.missed = ""
         """How the last check fell short of the precision; empty if it did not."""
         self._enumerated = getattr(job.plan, "enumerated", 0)
-        self._design = Design(point.random_model, 0, point.beyond)
-        self._tallies = [Tally.at(point) for _ in point.policies]
+        self._design = design_of(point)
+        self._tallies = [Tally(point) for _ in point.policies]
 
     def next_check(self, after: int) -> int:
         """Checks fall on fixed counts, a tenth apart, whatever the chunks."""
@@ -52,7 +53,7 @@ class PointSchedule:
         for policy, tally in enumerate(self._tallies):
             tally.add({name: values[policy :: self.n_policies] for name, values in runs.items()})
         if self.done == check:
-            results = (tally.result(self._design) for tally in self._tallies)
+            results = (tally.result(self._design, math.inf) for tally in self._tallies)
             self.missed = next(filter(None, (_missed(r, self.precision) for r in results)), "")
             if not self.missed:
                 self.trials = self.done
@@ -63,15 +64,14 @@ def _missed(tallied: Tallied, precision: Precision) -> str:
     if sample.design.is_exact:
         return ""
     if precision.width is not None:
-        _, low, high = sample.mean_interval(1 - tallied.yields)
-        drawn = sample.count[tallied.ok & (sample.cell != EXACT)].sum()
+        _, low, high = sample.interval(1 - tallied.yields, 0.0, 1.0)
+        drawn = sample.count[tallied.ok & np.isin(sample.stratum, (PLAIN, AIMED, REST))].sum()
         # Trials that all agree prove little: a blackout of chance 3/n may not have shown yet.
         unseen = 3 / max(drawn, 1) * (sample.design.beyond or 1)
         if not (width := np.maximum(high - low, unseen)) < precision.width:
             return f"the interval is {width:.3g} wide, not {precision.width:g}"
     if precision.relative_width is not None:
-        large = is_large(tallied.yields, precision.loss_share)
-        chance, low, high = sample.share_interval(large, tallied.ok)
+        chance, low, high = tallied.chance(Large(precision.loss_share))
         if not high - low < precision.relative_width * chance:
             return (
                 f"the chance of a large loss, {chance:.3g}, has an interval {high - low:.3g} wide, "

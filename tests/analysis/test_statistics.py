@@ -55,8 +55,9 @@ def test_the_exceedance_curve_counts_the_trials_and_has_wilsons_bands(results):
     for row in rows:
         count = int((lost >= row["lost_mw"]).sum())
         band = stats.binomtest(count, 400).proportion_ci(method="wilson")
+        low = band.low if count > 3 else min(band.low, stats.chi2.ppf(0.05, 2 * count) / 800)
         assert [row[c] for c in ("probability", "band_low", "band_high")] == pytest.approx(
-            [count / 400, *band]
+            [count / 400, low, band.high]
         )
     assert share_interval(1.0, 5)[1] == 1
 

@@ -4,7 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from simulator import InputError, load_grid, partition_grid, run_study, simulate
-from simulator.analysis.reader import ANALYSES
+from simulator.study.results import ANALYSES
 from tests.engines import scenario
 
 

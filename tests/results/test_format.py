@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -148,7 +149,12 @@ def test_a_file_of_format_version_2_opens_whole(cli):
         assert len(found) == len(expected) > 0
         for was, now in zip(expected, found, strict=True):
             for name, text in was.items():  # statistics are summed anew, in the processor's order
+                if table == "summary" and re.search("_(low|high)", name) and text:
+                    continue  # 0.2.0's intervals on so few draws were wrong
                 assert now[name] == text or float(now[name]) == pytest.approx(float(text), 1e-12)
+    for row in open_results(path).summary():
+        assert row["ci_low"] < row["mean_yield"] < row["ci_high"]
+        assert row["p_large_low"] < row["p_large_loss"] < row["p_large_high"]
     ran = cli("replay", path, "--trial", 1, "--point", 1)
     assert (ran.err, "lowest voltage" in ran.out) == ("", True)
     assert 'id="replay-data"' in write_report(path, "out.html").read_text()

@@ -45,7 +45,7 @@ def chances(chance=CHANCE):
 
 @pytest.fixture(scope="module")
 def truth():
-    """The MW lost after every outage, under each policy."""
+    """The MW lost after every outage, under each policy; and the cascade's part under none."""
     engines = {
         "none": engine_for(build_system(GRID)),
         "refine": engine_for(build_system(GRID), POLICY),
@@ -53,6 +53,10 @@ def truth():
     return {
         name: np.array([engine.run(Outage(np.flatnonzero(out))).lost_mw for out in SETS])
         for name, engine in engines.items()
+    } | {
+        "cascade": np.array(
+            [engines["none"].run(Outage(np.flatnonzero(out))).lost_overload_mw for out in SETS]
+        )
     }
 
 
@@ -92,20 +96,39 @@ def test_the_tables_of_risk_split_the_true_risk(study, truth):
     assert orders == pytest.approx(np.bincount(SETS.sum(1), weight * lost))
     assert sum(row["risk_mw"] for row in results.risk("sizes")) == pytest.approx(weight @ lost)
     triggers = results.risk("triggers")
-    assert len(triggers) > 8 and triggers[0]["risk_mw"] == max(row["risk_mw"] for row in triggers)
+    assert len(triggers) > 8 and triggers[0]["cascade_mw"] == max(
+        row["cascade_mw"] for row in triggers
+    )
     for row in triggers:
         moved = chances(CHANCE + 1e-4 * (np.arange(12) == row["line"] - 1))
         assert row["derivative_mw"] == pytest.approx((moved - weight) @ lost / 1e-4)
+        slope = (moved - weight) @ truth["cascade"] / 1e-4
+        assert row["cascade_mw"] == pytest.approx(row["probability"] * slope, abs=1e-9)
+    for table in ("orders", "sizes"):
+        assert sum(row["cascade_mw"] for row in results.risk(table)) == pytest.approx(
+            weight @ truth["cascade"]
+        )
     runs, events = results.frame(), results.frame("events")
     tripped = events[events.cause == "overload"].merge(runs, on="trial")
     carried = (tripped.weight * tripped.lost_mw).groupby(tripped.line).sum()
     assert {r["line"]: r["risk_mw"] for r in results.risk("carriers")} == pytest.approx(
         dict(carried)
     )
+    first = tripped[tripped["round"] == 1]
+    for column, lost_mw in (
+        ("first_mw", first.lost_mw),
+        ("first_cascade_mw", first.lost_overload_mw),
+    ):
+        found = {r["line"]: r[column] for r in results.risk("carriers") if r["first_mw"]}
+        expected = (first.weight * lost_mw).groupby(first.line).sum()
+        assert found == pytest.approx({line: expected[line] for line in found}) and len(found) > 5
     large = tripped[tripped["yield"] < 0.9 - 1e-9]
     by_line = {row["line"]: row["carried"] for row in results.lines() if row["carried"]}
     assert by_line == pytest.approx(dict(large.weight.groupby(large.line).sum()))
-    worst, best = results.risk("combinations")[0], np.argmax(weight * lost * (lost > 18 + 1e-6))
+    worst, best = (
+        results.risk("combinations")[0],
+        np.argmax(weight * truth["cascade"] * (lost > 18 + 1e-6)),
+    )
     assert worst["lines"] == " ".join(map(str, np.flatnonzero(SETS[best]) + 1))
     assert (worst["probability"], worst["lost_mw"]) == pytest.approx((weight[best], lost[best]))
 
@@ -115,7 +138,7 @@ def test_each_drawn_set_stands_for_its_own_probability(exact):
     """Summed over many samples, the weights of a set are its probability."""
     engine, n = engine_for(build_system(GRID)), 200_000
     plan = RareSets.of(np.arange(12), CHANCE, exact, n, 1, engine)
-    sets, stored, stratum = plan.weighted_sets_at(np.arange(len(plan)))
+    sets, stored, stratum, _ = plan.weighted_sets_at(np.arange(len(plan)))
     aimed, rest = stratum == 2, stratum == 3
     assert aimed.any()
     stored[aimed] /= aimed.sum()
@@ -198,6 +221,8 @@ def test_sweep_points_on_the_same_trials_get_paired_differences(study, truth, cl
     engine = engine_for(build_system(GRID), relay={"kind": "instant", "tolerance": 0.3})
     lost = [engine.run(Outage(np.flatnonzero(out))).lost_mw for out in SETS]
     assert 0 < row["saved_low_mw"] < chances() @ (truth["none"] - lost) < row["saved_high_mw"]
+    removed = chances() @ ((truth["none"] > 18 + 1e-6) * 1.0 - (np.array(lost) > 18 + 1e-6))
+    assert 0 < row["removed_low"] < removed < row["removed_high"]
     assert "Saved against cascade.relay.tolerance = 1e-06" in cli("summary", results.path).out
     assert study(sweep={"seed": [1, 2]}).differences() == []
 

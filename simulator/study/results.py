@@ -11,8 +11,8 @@ import numpy as np
 from simulator import display
 from simulator.analysis import differences, lines, risk, summary
 from simulator.analysis.groups import Row
+from simulator.analysis.large import Large, require_share
 from simulator.analysis.weighed import WeighedStore
-from simulator.errors import InputError
 from simulator.grid.model import Grid
 from simulator.results import export
 from simulator.results.layout import AC_ONLY, TABLES, Chunk, Columns, columns_of
@@ -33,8 +33,8 @@ class Results:
 
     def __init__(self, store: WeighedStore) -> None:
         self._store = store
-        self._summaries: dict[tuple[float, float], list[Row]] = {}
-        self._risks: dict[tuple[float, str | None, int | None], list[risk.Risk]] = {}
+        self._summaries: dict[tuple[Large, float], list[Row]] = {}
+        self._risks: dict[tuple[str, Large, str | None, int | None], list[Row]] = {}
 
     def __repr__(self) -> str:
         return f"<Results {self.path}{'' if self.complete else ', unfinished'}>"
@@ -50,6 +50,7 @@ class Results:
             {key: row[key] for key in keys}
             | {"trials": f"{row['trials']:,}", "mean yield": cell(row["mean_yield"], ".4f")}
             | {"mean loss, MW": cell(row["mean_lost_mw"], ",.5g")}
+            | {"of it by cascades": cell(row["cascade_mw"], ",.5g")}
             | {"P(loss > 10%)": cell(row["p_large_loss"], ".3g")}
             | {"yield gained over none": cell(row["gain"], "+.3g")}
             for row in self.summary()
@@ -132,21 +133,32 @@ class Results:
         return {name: np.concatenate(values) for name, values in pieces.items()}
 
     def frame(
-        self, table: str = "runs", columns: display.Names = None, *, loss_share: float = 0.1
+        self,
+        table: str = "runs",
+        columns: display.Names = None,
+        *,
+        loss_share: float = 0.1,
+        loss_mw: float | None = None,
     ) -> "pandas.DataFrame":
         """A table as a DataFrame: ``runs``, ``events``, ``summary``, or any that
         ``gridcascade summary --table`` prints."""
         display.require_table(table, (*export.NEEDS, "summary", *ANALYSES))
         if table in export.NEEDS:
             return display.data_frame(self.arrays(table, columns))
-        rows = analysis_rows(self, "policies" if table == "summary" else table, loss_share)
+        rows = analysis_rows(
+            self, "policies" if table == "summary" else table, Large(loss_share, loss_mw)
+        )
         return display.data_frame(display.by_column(rows), columns, table)
 
-    def summary(self, loss_share: float = 0.1, risk_level: float = 0.95) -> list[Row]:
-        """Yield, risk and the paired gain over ``none``, for each sweep point and policy."""
-        _require_share("loss share", loss_share)
-        _require_share("risk level", risk_level)
-        if (key := (loss_share, risk_level)) not in self._summaries:
+    def summary(
+        self, loss_share: float = 0.1, risk_level: float = 0.95, *, loss_mw: float | None = None
+    ) -> list[Row]:
+        """Yield, risk and the paired gain over ``none``, for each sweep point and policy.
+
+        Here and below, a large loss is over ``loss_share`` of demand, or else over ``loss_mw``.
+        """
+        require_share("risk level", risk_level)
+        if (key := (Large(loss_share, loss_mw), risk_level)) not in self._summaries:
             self._summaries[key] = [summary.summary_row(g, *key) for g in self._store.groups]
         return [dict(row) for row in self._summaries[key]]
 
@@ -157,19 +169,23 @@ class Results:
 
     def causes(self) -> list[Row]:
         """The mean demand lost to the outage, overloads, hidden failures and the policy; in a
-        study with AC flow, also to collapse and to under-voltage shedding."""
+        study with AC flow, also to collapse, under-voltage shedding and over-voltage."""
         unused = () if any(point.is_ac for point in self._store.header.points) else AC_ONLY
         rows = map(summary.cause_row, self._store.groups)
         return [{name: row[name] for name in row if name not in unused} for row in rows]
 
     def lines(
-        self, loss_share: float = 0.1, *, policy: str | None = None, point: int | None = None
+        self,
+        loss_share: float = 0.1,
+        *,
+        policy: str | None = None,
+        point: int | None = None,
+        loss_mw: float | None = None,
     ) -> list[Row]:
-        """Lines by how often they start and carry cascades that lose over ``loss_share``."""
-        _require_share("loss share", loss_share)
+        """Lines by how often they start and carry cascades with a large loss."""
         store = self._store
         store.select(point, None if point is None and policy in self.policies else policy)
-        rows = lines.rank_lines(store, loss_share, point, policy)
+        rows = lines.rank_lines(store, Large(loss_share, loss_mw), point, policy)
         return rows if store.has_events else [row | {"carried": None} for row in rows]
 
     def influence_graph(self, policy: str | None = None, point: int = 0, min_count: int = 1) -> Any:
@@ -180,10 +196,9 @@ class Results:
         index = store.header.policies.index(policy)
         return lines.succession_graph(store, point, index, min_count)
 
-    def differences(self, loss_share: float = 0.1) -> list[Row]:
+    def differences(self, loss_share: float = 0.1, *, loss_mw: float | None = None) -> list[Row]:
         """What each sweep point saves against the first that ran the same trials."""
-        _require_share("loss share", loss_share)
-        return differences.difference_rows(self._store, loss_share)
+        return differences.difference_rows(self._store, Large(loss_share, loss_mw))
 
     def risk(
         self,
@@ -192,37 +207,35 @@ class Results:
         *,
         policy: str | None = None,
         point: int | None = None,
+        loss_mw: float | None = None,
     ) -> list[Row]:
         """Where the mean loss comes from: by ``orders``, ``sizes``, ``triggers``, ``carriers`` or
         ``combinations``."""
-        _require_share("loss share", loss_share)
-        store = self._store
-        display.require_table(table, risk.TABLES)
+        store, large = self._store, Large(loss_share, loss_mw)
+        display.require_table(table, tuple(risk.TABLES))
         if table == "carriers":
             store.require_events()
         store.select(point, None if point is None and policy in self.policies else policy)
-        if (key := (loss_share, policy, point)) not in self._risks:
+        if (key := (table, large, policy, point)) not in self._risks:
             groups = [
                 g for g in store.groups if point in (None, g.point) and policy in (None, g.policy)
             ]
-            self._risks[key] = risk.risks(store, groups, loss_share)
-        return [dict(row) for found in self._risks[key] for row in getattr(found, table)]
+            self._risks[key] = [
+                row for own in risk.TABLES[table](store, groups, large) for row in own
+            ]
+        return [dict(row) for row in self._risks[key]]
 
 
 def analysis_rows(
-    results: Results, table: str, loss_share: float, risk_level: float = 0.95
+    results: Results, table: str, large: Large, risk_level: float = 0.95
 ) -> list[Row]:
     """One of ``ANALYSES``."""
+    share, mw = large.share, large.mw
     own: dict[str, Callable[[], list[Row]]] = {
-        "policies": lambda: results.summary(loss_share, risk_level),
+        "policies": lambda: results.summary(share, risk_level, loss_mw=mw),
         "exceedance": results.exceedance,
-        "lines": lambda: results.lines(loss_share),
+        "lines": lambda: results.lines(share, loss_mw=mw),
         "causes": results.causes,
-        "differences": lambda: results.differences(loss_share),
+        "differences": lambda: results.differences(share, loss_mw=mw),
     }
-    return own[table]() if table in own else results.risk(table, loss_share)
-
-
-def _require_share(name: str, value: float) -> None:
-    if not 0 <= value < 1:
-        raise InputError(f"the {name} is {value}; give a share from 0 to below 1, such as 0.1")
+    return own[table]() if table in own else results.risk(table, share, loss_mw=mw)
