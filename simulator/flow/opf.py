@@ -73,6 +73,10 @@ class Problem:
         self.limit_mw = np.where(network.closed, limit_mw, np.inf)
         self.costs = _read_costs(grid, units)
         self.low, self.high = grid.generators.min_mw[units], grid.generators.max_mw[units]
+        if (fixed := grid.generators.is_fixed) is not None:
+            held = np.minimum(grid.generators.output_mw[units], self.high)
+            stays = fixed[units] & (self.low < self.high)
+            self.low, self.high = (np.where(stays, held, end) for end in (self.low, self.high))
         self.at = grid.node[grid.generators.bus[units]]
         self.angles = Angles(network)
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from simulator import display
 from simulator.arrays import Array, Bools, Floats, Frozen, Ints
+from simulator.grid.devices import Devices
 from simulator.grid.network import Network, join_buses
 from simulator.grid.tables import TABLES, grid_table
 
@@ -88,6 +89,8 @@ class Generators(Frozen):
     """What tells it from other generators at its bus: PSS/E's machine ID."""
     rate_per_year: Floats | None = None
     unavailability: Floats | None = None
+    is_fixed: Bools | None = None
+    """Least-cost dispatch leaves its output alone: pandapower's ``controllable`` is off."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,12 +121,16 @@ class Grid:
     """MATPOWER's ``bus``, ``gen`` and ``branch`` matrices, row for row, if the source has them.
 
     Perhaps also ``branch_shunt``, of shape (lines, 4), with the G and B in per unit to add to Yff
-    and to Ytt; and ``reactance``, where that of the AC model is not ``lines.reactance_pu``."""
+    and to Ytt; ``reactance``, where that of the AC model is not ``lines.reactance_pu``; and
+    ``opf_mvar``, each generator's Qmax and Qmin, where the optimum has its own."""
     notices: tuple[str, ...] = ()
     """The choices that the reader made for you."""
     ac_lacks: tuple[str, ...] = ()
     """Why an AC power flow of this grid would be wrong: data that the source does not have, and
     elements that the AC model does not, each by name. AC refuses a grid with any."""
+    devices: Devices = field(default_factory=Devices)
+    """What only an AC power flow sees: loads that depend on voltage, remote voltage control,
+    compensators and HVDC converters."""
 
     @property
     def n_buses(self) -> int:

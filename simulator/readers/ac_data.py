@@ -1,6 +1,6 @@
 """Fits what other formats say of lines and generators into MATPOWER's AC matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from simulator.arrays import Array, Bools, read_only
 from simulator.grid.model import Grid
 from simulator.readers import matrices as m
+from simulator.readers.set_points import settle, several_set_points
 
 
 class Pi(NamedTuple):
@@ -22,6 +23,14 @@ class Pi(NamedTuple):
     dc_reactance: float
 
 
+class Optimum(NamedTuple):
+    """What binds a generator under least-cost dispatch, and not in a power flow."""
+
+    fixed_mw: bool
+    fixed_voltage: bool
+    limits_mvar: tuple[float, float] | None
+
+
 def completed(grid: Grid, models: Sequence[Pi], regulates: Bools) -> Grid:
     """The grid with end shunts, open-ended lines and fixed reactive outputs."""
     assert grid.ac is not None
@@ -32,9 +41,36 @@ def completed(grid: Grid, models: Sequence[Pi], regulates: Bools) -> Grid:
     grid = replace(grid, lines=replace(grid.lines, reactance_pu=reactance))
     with np.errstate(all="ignore"):  # values that cannot be used are refused later, by name
         _end_shunts(grid, ac, models)
+    holding = regulates & grid.generators.in_service
+    differing = settle(ac["gen"], grid.generators.bus, holding, last_wins=False)
+    grid = replace(grid, notices=(*grid.notices, *several_set_points(grid, differing, "first")))
     lacks = _set_points(grid, ac, regulates)
     frozen = {name: read_only(matrix) for name, matrix in ac.items()}
     return replace(grid, ac=frozen, ac_lacks=(*grid.ac_lacks, *lacks))
+
+
+def with_optimum(grid: Grid, rules: Mapping[int, Optimum]) -> Grid:
+    """The grid with what its format says of these generators under least-cost dispatch alone."""
+    assert grid.ac is not None
+    if not rules:
+        return grid
+    ac, units = {name: matrix.copy() for name, matrix in grid.ac.items()}, grid.generators
+    gen, fixed = ac["gen"], np.zeros(len(units.bus), np.bool_)
+    mvar = gen[:, [m.QMAX, m.QMIN]]
+    for row, rule in rules.items():
+        fixed[row] = rule.fixed_mw
+        if rule.limits_mvar:
+            mvar[row] = rule.limits_mvar[::-1]
+        if rule.fixed_voltage and units.in_service[row]:
+            ac["bus"][units.bus[row], [m.VMAX, m.VMIN]] = gen[row, m.VG]
+    gen[fixed, m.PMIN] = gen[fixed, m.PMAX] = units.output_mw[fixed]
+    if (mvar != gen[:, [m.QMAX, m.QMIN]]).any():
+        ac["opf_mvar"] = mvar
+    return replace(
+        grid,
+        generators=replace(units, is_fixed=fixed if fixed.any() else None),
+        ac={name: read_only(matrix) for name, matrix in ac.items()},
+    )
 
 
 def _end_shunts(grid: Grid, ac: dict[str, Array], models: Sequence[Pi]) -> None:

@@ -9,25 +9,13 @@ from typing import Any
 import numpy as np
 
 from simulator.errors import InputError, some
-from simulator.readers.ac_data import Pi, completed
+from simulator.readers.ac_data import Optimum, Pi, completed, with_optimum
+from simulator.readers.devices import DeviceRows, Hold
 from simulator.readers.identity import Identities
-from simulator.readers.matrices import (
-    BS,
-    BUS_TYPE,
-    GS,
-    PD,
-    QD,
-    REFERENCE,
-    from_matrices,
-    reactive_converters,
-)
+from simulator.readers.matrices import BS, BUS_TYPE, GS, PD, QD, REFERENCE, from_matrices
 from simulator.readers.reading import Reading
 
 _PQ, _PV, _ISOLATED = 1, 2, 4
-
-VOLTAGE_DEPENDENT_LOADS = "loads that depend on voltage"
-REMOTE_CONTROL = "generators that hold the voltage of another bus"
-COMPENSATORS = "static var compensators"
 
 
 class Builder:
@@ -42,6 +30,7 @@ class Builder:
         self.at = source
         self.notices: list[str] = []
         self.unread_hvdc = ""
+        self.devices = DeviceRows(self._position)
         self._rows: dict[str, list[list[float]]] = {
             "bus": [],
             "gen": [],
@@ -58,7 +47,8 @@ class Builder:
         self._highest = 0
         self._notes: dict[str, list[object]] = defaultdict(list)
         self._lacks: dict[str, list[object]] = defaultdict(list)
-        self._converters: list[object] = []
+        self._positions: dict[Hashable, int] = {}
+        self._optimum: dict[int, Optimum] = {}
         self._models: list[Pi] = []
         self._regulates: list[bool] = []
         self._solved: list[Sequence[float]] = []
@@ -76,10 +66,6 @@ class Builder:
         """An element of a ``kind`` that the AC model does not have."""
         self._lacks[kind].append(element)
 
-    def reactive_converter(self, link: object) -> None:
-        """An HVDC link that draws reactive power or holds a voltage, which ours do not."""
-        self._converters.append(link)
-
     def _add(self, table: str, row: list[Any]) -> list[float]:
         self._rows[table].append([float(value) for value in row])
         self._places[table].append(self.at)
@@ -89,6 +75,10 @@ class Builder:
         if key not in self._buses:
             raise self.error(f"no bus {key!r}; add it to the buses, or mend the reference")
         return self._buses[key]
+
+    def _position(self, key: Hashable) -> int:
+        self._bus(key)
+        return self._positions[key]
 
     def kv(self, bus: Hashable) -> float:
         return self._bus(bus)[9]
@@ -114,6 +104,7 @@ class Builder:
         if not (voltage[0] > 0 and math.isfinite(sum(voltage))):
             voltage = (1.0, 0.0)
         row = [number, _PQ if on else _ISOLATED, 0, 0, 0, 0, 1, *voltage, kv, 1, *limits]
+        self._positions[key] = len(self._buses)
         self._buses[key] = self._add("bus", row)
         self._names.append(name)
         self._identities.buses.append(identity)
@@ -197,10 +188,20 @@ class Builder:
         limits_mvar: tuple[float, float] = (-1e9, 1e9),
         voltage: float | None = None,
         cost: list[float] | None = None,
+        hold: Hold | None = None,
+        optimum: Optimum | None = None,
         **identity: Any,
     ) -> None:
-        """Limits are (least, most); ``cost`` is a row of gencost; ``voltage`` is a set point."""
-        row = self._bus(bus)
+        """Limits are (least, most); ``cost`` is a row of gencost; ``voltage`` is a set point.
+
+        With ``hold``, which may be of another bus, ``voltage`` is for when it is cut off from that.
+        """
+        row, position = self._bus(bus), len(self._costs)
+        if voltage is not None and on:
+            name = identity.get("name") or identity.get("id") or f"bus {self.label(bus)}"
+            self.devices.control(name, bus, position, hold or Hold(bus, voltage))
+        if optimum:
+            self._optimum[position] = optimum
         if voltage is not None and on and row[BUS_TYPE] == _PQ:
             row[BUS_TYPE] = _PV
         state = [mw, mvar, *limits_mvar[::-1], voltage or 1.0, self.base_mva, on]
@@ -211,9 +212,11 @@ class Builder:
 
     def link(
         self, ends: Sequence[Hashable], sent_mw: float, received_mw: float, on: bool, name: Any = ""
-    ) -> None:
+    ) -> int:
+        """Returns its row."""
         self._identities.links.append({"name": name})
         self._add("dcline", [*(self._bus(end)[0] for end in ends), on, sent_mw, received_mw])
+        return len(self._identities.links) - 1
 
     def finish(self) -> Reading:
         if self._stars:
@@ -231,14 +234,16 @@ class Builder:
             bus_names=tuple(self._names) if all(self._names) else (),
             xy=None if np.isnan(xy).all() else xy,
             notices=(*self.notices, *_grouped("{}: {}", self._notes)),
+            is_matpower=False,
         )
         grid = completed(reading.grid, self._models, np.array(self._regulates, bool))
-        grid = self._identities.given_to(grid)
+        grid = self._identities.given_to(with_optimum(grid, self._optimum))
         lacks = _grouped("the model has no {} ({})", self._lacks)
         return reading._replace(
-            grid=replace(grid, ac_lacks=(*lacks, *grid.ac_lacks)),
+            grid=replace(
+                grid, ac_lacks=(*lacks, *grid.ac_lacks), devices=self.devices.finish(grid)
+            ),
             unread_hvdc=self.unread_hvdc,
-            hvdc_ac_lacks=reactive_converters(self._converters),
             solved_mw=np.array(self._solved, float).reshape(-1, 2),
         )
 

@@ -16,6 +16,7 @@ from simulator.readers.matpower.cells import with_names
 from simulator.readers.matrices import from_matrices
 from simulator.readers.reading import Reading
 from simulator.readers.solved import disagreement
+from simulator.readers.unmodelled import unmodelled
 from simulator.readers.validate import validate
 
 PathLike = str | os.PathLike[str]
@@ -65,14 +66,16 @@ def load_grid(
     reading = _read(case, format, encoding, folder, choices)
     grid = reading.grid
     if hvdc == "ignore":
-        grid = replace(grid, links=Links())
+        units = grid.devices.compensators
+        devices = replace(grid.devices, compensators=units.where(units.link < 0))
+        grid = replace(grid, links=Links(), devices=devices)
     elif reading.unread_hvdc:
         raise InputError(
             f"{reading.source}: holds {reading.unread_hvdc}, which cannot be read as fixed "
             "injections; set hvdc to ignore to simulate the AC grid without it"
         )
-    elif reading.hvdc_ac_lacks:
-        grid = replace(grid, ac_lacks=(*grid.ac_lacks, *reading.hvdc_ac_lacks))
+    if lacks := unmodelled(grid.devices):
+        grid = replace(grid, ac_lacks=tuple(dict.fromkeys((*lacks, *grid.ac_lacks))))
     if unit_reactance:
         ones = np.ones(grid.n_lines)
         lines = replace(grid.lines, reactance_pu=ones, tap=ones, shift_deg=0 * ones)

@@ -1,6 +1,7 @@
 """From MATPOWER's matrices to a Grid. Every reader of AC data ends here."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,21 @@ import numpy as np
 from simulator.arrays import Array, Floats, Ints, read_only
 from simulator.errors import InputError, some
 from simulator.grid.model import Buses, Generators, Grid, Lines, Links
+from simulator.readers.devices import DeviceRows, Hold
 from simulator.readers.identity import joins_voltages, known_kv, number_texts
 from simulator.readers.reading import Place, Reading
+from simulator.readers.set_points import settle
 
 FIELDS = ("baseMVA", "bus", "gen", "branch", "gencost", "dcline", "switch", "shunt")
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS = range(6)
-BUS_AREA, BASE_KV, ZONE = 6, 9, 10
+BUS_AREA, BASE_KV, ZONE, VMAX, VMIN = 6, 9, 10, 11, 12
 QG, QMAX, QMIN, VG = 2, 3, 4, 5
 PF, PT = 13, 15
 GEN_BUS, PG, GEN_STATUS, PMAX, PMIN = 0, 1, 7, 8, 9
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, RATE_B, RATE_C, TAP, SHIFT, BR_STATUS = range(11)
 DC_STATUS, DC_PF, DC_PT, DC_LOSS0, DC_LOSS1 = 2, 3, 4, 15, 16
-DC_QF, DC_QT, DC_Q_LIMITS = 5, 6, slice(11, 15)
+DC_QF, DC_VF, DC_QMINF = 5, 7, 11
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 
 _LEAST_COLUMNS = {
@@ -46,8 +49,12 @@ def from_matrices(
     bus_names: tuple[str, ...] = (),
     xy: Floats | None = None,
     notices: tuple[str, ...] = (),
+    is_matpower: bool = True,
 ) -> Reading:
-    """``case`` has MATPOWER's fields, as a PYPOWER dict does."""
+    """``case`` has MATPOWER's fields, as a PYPOWER dict does.
+
+    Unless it ``is_matpower``, the caller settles the generators' set points.
+    """
     for field in FIELDS[:4]:
         if case.get(field) is None:
             raise InputError(
@@ -125,12 +132,12 @@ def from_matrices(
     )
     # dcsimsep keeps its loads in a table of their own, and leaves those of the buses at 0.
     unread = [table for table in _UNREAD_TABLES if table in case]
-    lacks: tuple[str, ...] = ()
+    devices = DeviceRows(int)
     if "shunt" in case and bus[:, PD].any():
         unread.append("shunt")
     elif "shunt" in case:
         shunt = _matrix(case, "shunt", source)
-        lacks = _add_loads(bus, positions("shunt", shunt[:, 0]), shunt)
+        _add_loads(bus, positions("shunt", shunt[:, 0]), shunt, devices)
     if unread:
         notices += (f"these tables are not read, as in MATPOWER's power flow: {some(unread)}",)
     with np.errstate(all="ignore"):
@@ -147,6 +154,9 @@ def from_matrices(
         zone=number_texts(bus[:, ZONE]),
         shunt_mw=bus[:, GS].copy(),
     )
+    if is_matpower:
+        holding = generators.in_service & np.isin(kind[generators.bus], (PV, REFERENCE))
+        settle(gen, generators.bus, holding, last_wins=True)
     ac = {"bus": bus, "gen": _widened(gen, [0] * 21), "branch": _widened(branch, _NO_ANGLE_LIMITS)}
     grid = Grid(
         name,
@@ -157,15 +167,11 @@ def from_matrices(
         links,
         ac={key: read_only(value) for key, value in ac.items()},
         notices=notices,
-        ac_lacks=lacks,
     )
     dc_grid = next((f"a DC grid ({field})" for field in _DC_GRID_FIELDS if field in case), "")
-    reactive = np.hstack([dcline[:, DC_QF : DC_QT + 1], dcline[:, DC_Q_LIMITS]]).any(axis=1)
-    converters = reactive_converters(
-        [f"dcline {k + 1}" for k in np.flatnonzero(reactive & links.in_service)]
-    )
+    _add_converters(dcline, links, devices)
     solved = branch[:, [PF, PT]] if branch.shape[1] > PT else None
-    return Reading(grid, source, place, dc_grid, converters, solved)
+    return Reading(replace(grid, devices=devices.finish(grid)), source, place, dc_grid, solved)
 
 
 def _with_switches(branch: Floats, switch: Floats) -> Floats:
@@ -178,20 +184,27 @@ def _with_switches(branch: Floats, switch: Floats) -> Floats:
     return np.vstack([branch, ties])
 
 
-def _add_loads(bus: Floats, at: Ints, shunt: Floats) -> tuple[str, ...]:
+def _add_loads(bus: Floats, at: Ints, shunt: Floats, devices: DeviceRows) -> None:
     """Rows of bus, MW, Mvar, the shares at constant power and impedance, and a factor."""
     with np.errstate(all="ignore"):
         power = shunt[:, 1:3] * shunt[:, [5]]
         bus[:, QD] = 0
         np.add.at(bus[:, PD : QD + 1], at, power)
-    varying = [f"bus {n:.15g}" for n in shunt[power.any(axis=1) & (shunt[:, 3] != 1), 0]]
-    return (f"the model has no loads that depend on voltage ({some(varying)})",) if varying else ()
+    for position, (mw, mvar), row in zip(at.tolist(), power.tolist(), shunt.tolist(), strict=True):
+        load, current = complex(mw, mvar), round(1 - row[3] - row[4], 12)
+        devices.load(f"bus {row[0]:.15g}", position, load * current, load * row[4])
 
 
-def reactive_converters(links: list[object]) -> tuple[str, ...]:
-    """Why these HVDC links keep a grid from AC."""
-    kind = "HVDC converters that exchange reactive power"
-    return (f"the model has no {kind} ({some(links)}; hvdc: ignore drops them)",) if links else ()
+def _add_converters(dcline: Floats, links: Links, devices: DeviceRows) -> None:
+    """Each end holds its voltage within its limits, as under MATPOWER's ``toggle_dcline``."""
+    has_limits = dcline.shape[1] > DC_QMINF + 3
+    for link in np.flatnonzero(links.in_service).tolist():
+        row = [*dcline[link].tolist(), *[0.0] * 10]
+        for end, bus in enumerate((links.from_bus[link], links.to_bus[link])):
+            hold = Hold(bus, row[DC_VF + end]) if has_limits else None
+            limits = row[DC_QMINF + 2 * end], row[DC_QMINF + 2 * end + 1]
+            name, mvar = f"dcline {link + 1}", row[DC_QF + end]
+            devices.compensator("vsc", name, bus, hold, limits, mvar=mvar, link=link)
 
 
 _NO_ANGLE_LIMITS = [0] * 11 + [-360, 360]

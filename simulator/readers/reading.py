@@ -18,7 +18,5 @@ class Reading(NamedTuple):
     place: Place | None = None
     unread_hvdc: str = ""
     """DC equipment that the grid lacks. It is accepted only under ``hvdc="ignore"``."""
-    hvdc_ac_lacks: tuple[str, ...] = ()
-    """What joins the grid's ``ac_lacks`` unless its HVDC links are dropped."""
     solved_mw: Floats | None = None
     """Shape (lines, 2): what the source says flows into each end of each line; NaN if unknown."""

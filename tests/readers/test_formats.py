@@ -210,7 +210,7 @@ def test_common_data_format_is_read_to_its_marks_whatever_its_counts(tmp_path, c
     text = re.sub(r"[0-9]+ ITEMS", f"{count} ITEMS", (INPUTS / "cdf-item-count.cdf").read_text())
     grid = load_grid(write(tmp_path / "a.cdf", text))
     np.testing.assert_allclose(flows(grid), [70, 10, 80])
-    assert ("wrong count" in grid.notices[-1]) == (count != "3")
+    assert any("wrong count" in notice for notice in grid.notices) == (count != "3")
     with pytest.raises(InputError):
         load_grid(write(tmp_path / "a.cdf", text[: text.index("   1    3  1")]))
 

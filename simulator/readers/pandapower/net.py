@@ -5,25 +5,23 @@ pandapower itself is not needed, and its JSON loader, which imports what a file 
 
 import json
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from simulator.errors import InputError
 from simulator.files.text import read_text
-from simulator.readers.builder import COMPENSATORS, VOLTAGE_DEPENDENT_LOADS, Builder
+from simulator.readers.pandapower import injections
+from simulator.readers.pandapower.curves import plain
+from simulator.readers.pandapower.elements import Elements, Row
 from simulator.readers.pandapower.transformers import (
-    Row,
     add_transformer,
     add_transformer_3w,
+    modernized,
     stated_limit,
 )
 from simulator.readers.reading import Reading
 
-_DC_GRID = ("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
-_BEYOND_AC = {"svc": COMPENSATORS, "ssc": COMPENSATORS, "xward": "extended ward equivalents"}
 _AGAIN = "mend it, or load the net in a current pandapower and save it with to_json"
 
 
@@ -37,7 +35,7 @@ def read_json(path: Path, encoding: str | None) -> Reading:
             for name, item in net.items()
             if isinstance(item, dict) and item.get("_class") in ("DataFrame", "GeoDataFrame")
         }
-        scalars = {k: v["_object"] if isinstance(v, dict) else v for k, v in _scalars(net).items()}
+        scalars = plain(_scalars(net))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         line = f":{error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
         raise InputError(
@@ -57,42 +55,23 @@ def from_net(net: Mapping[str, Any]) -> Reading:
 
 
 def _scalars(net: Mapping[str, Any]) -> dict[str, Any]:
-    return {"sn_mva": net.get("sn_mva", 1.0), "f_hz": net.get("f_hz", 50.0)}
+    defaults = {"sn_mva": 1.0, "f_hz": 50.0, "user_pf_options": {}}
+    return {key: net.get(key, default) for key, default in defaults.items()}
 
 
-class _Net:
-    def __init__(self, tables: dict[str, Any], name: str, source: str) -> None:
-        self.tables = tables
-        self.case = Builder(name, source, 1.0)
-
-    def rows(self, name: str) -> Iterator[tuple[Any, Row]]:
-        """Each element's index, and the values that it has."""
-        table = self.tables.get(name, {"index": [], "data": []})
-        for index, values in zip(table["index"], table["data"], strict=True):
-            self.case.at = f"{self.case.source}: {name} {index}"
-            pairs = zip(table["columns"], values, strict=True)
-            yield index, {key: value for key, value in pairs if value is not None}
-
-    def running(self, name: str) -> Iterator[Row]:
-        """The elements in service, each with its ``label``."""
-        rows = (row | {"label": f"{name} {index}"} for index, row in self.rows(name))
-        return (row for row in rows if row["in_service"])
-
-    def solved(self, name: str, *columns: str) -> defaultdict[Any, list[float]]:
-        """The last results, by element."""
-        found = {i: [row.get(c, math.nan) for c in columns] for i, row in self.rows(f"res_{name}")}
-        return defaultdict(lambda: [math.nan] * len(columns), found)
-
+class _Net(Elements):
     def read(self, scalars: dict[str, Any]) -> Reading:
         case = self.case
         try:
             case.base_mva = float(scalars["sn_mva"])
+            self.take_options(scalars["user_pf_options"] or {})
             self.buses()
             self.branches(float(scalars["f_hz"]))
-            self.loads()
-            self.generators()
-            self.links()
-            self.beyond_ac()
+            injections.add_loads(self)
+            injections.add_voltage_dependence(self)
+            injections.add_generators(self)
+            injections.add_links(self)
+            injections.add_compensators(self)
         except InputError:
             raise
         except KeyError as error:
@@ -139,6 +118,9 @@ class _Net:
             share = row.get("df", 1) * parallel * row.get("max_loading_percent", 100) / 100
             charging = 2e-9 * math.pi * hertz * row.get("c_nf_per_km", 0)
             y = complex(1e-6 * row.get("g_us_per_km", 0), charging) * km * parallel * ohms
+            if self.options.get("consider_line_temperature"):
+                warming = row.get("temperature_degree_celsius", 20) - 20
+                row["r_ohm_per_km"] *= 1 + row.get("alpha", 4e-3) * warming
             switches = zip(closed("l", index, row, "from", "to"), ends, strict=True)
             case.line(
                 ends,
@@ -157,10 +139,10 @@ class _Net:
             for _, row in self.rows("trafo_characteristic_table")
         }
         solved = self.solved("trafo", "p_hv_mw", "p_lv_mw")
-        for index, row in self.rows("trafo"):
+        for index, row in self.transformers("trafo"):
             row["solved_mw"], switches_closed = solved[index], closed("t", index, row, "hv", "lv")
             add_transformer(case, f"trafo {index}", row, switches_closed, steps)
-        for index, row in self.rows("trafo3w"):
+        for index, row in self.transformers("trafo3w"):
             switches_closed = closed("t3", index, row, "hv", "mv", "lv")
             add_transformer_3w(case, f"trafo3w {index}", row, switches_closed)
         solved = self.solved("impedance", "p_from_mw", "p_to_mw")
@@ -197,97 +179,9 @@ class _Net:
         for _ in self.running("tcsc"):
             raise case.error("a controlled series capacitor is not read; make it an impedance")
 
-    def loads(self) -> None:
-        case = self.case
-        for name in ("load", "storage"):
-            for row in self.running(name):
-                scaling = row.get("scaling", 1)
-                case.load(row["bus"], row["p_mw"] * scaling, row.get("q_mvar", 0) * scaling)
-        for row in self.running("motor"):
-            mw = row["pn_mech_mw"] * row["loading_percent"] / row["efficiency_percent"]
-            mw *= row.get("scaling", 1)
-            case.load(row["bus"], mw, mw * math.tan(math.acos(row["cos_phi"])))
-        for name in ("ward", "xward"):
-            for row in self.running(name):
-                case.load(row["bus"], row["ps_mw"], row["qs_mvar"])
-                case.shunt(row["bus"], row["pz_mw"], -row["qz_mvar"])
-        steps = {
-            (row["id_characteristic"], row["step"]): row
-            for _, row in self.rows("shunt_characteristic_table")
-        }
-        for row in self.running("shunt"):
-            kv = case.kv(row["bus"])
-            scale, values = (kv / row.get("vn_kv", kv)) ** 2, row
-            if row.get("step_dependency_table"):
-                values = steps[row["id_characteristic_table"], row["step"]]
-            else:
-                scale *= row.get("step", 1)
-            case.shunt(row["bus"], values["p_mw"] * scale, -values["q_mvar"] * scale)
-        for name in ("asymmetric_load", "asymmetric_sgen"):
-            for row in self.running(name):
-                case.note("not read, as in pandapower's DC power flow", row["label"])
-                case.lacks("injections that differ by phase", row["label"])
-
-    def generators(self) -> None:
-        costs = {}
-        for _, row in self.rows("poly_cost"):
-            terms = [row.get(key, 0) for key in ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")]
-            costs[row["et"], row["element"]] = [2, 0, 0, 3, *terms]
-        for _, row in self.rows("pwl_cost"):
-            if row.get("power_type", "p") == "p":
-                costs[row["et"], row["element"]] = _piecewise(row["points"])
-        solved = {index: row.get("p_mw", 0) for index, row in self.rows("res_ext_grid")}
-        for name in ("ext_grid", "gen", "sgen"):
-            for index, row in self.rows(name):
-                scaling = row.get("scaling", 1)
-                mw = solved.get(index, 0) if name == "ext_grid" else row["p_mw"] * scaling
-                least = -math.inf if name == "ext_grid" else min(mw, 0)
-                most = max(mw, 0) if name == "sgen" else math.inf
-                if row["in_service"] and (name == "ext_grid" or row.get("slack")):
-                    self.case.reference(row["bus"])
-                self.case.generator(
-                    row["bus"],
-                    mw,
-                    (row.get("min_p_mw", least), row.get("max_p_mw", most)),
-                    row["in_service"],
-                    mvar=row.get("q_mvar", 0) * scaling,
-                    limits_mvar=(row.get("min_q_mvar", -1e9), row.get("max_q_mvar", 1e9)),
-                    voltage=None if name == "sgen" else row.get("vm_pu"),
-                    cost=costs.get((name, index)),
-                    name=row.get("name"),
-                    id=f"{name} {index}",
-                )
-
-    def links(self) -> None:
-        for index, row in self.rows("dcline"):
-            sent, ends = abs(row["p_mw"]), (row["from_bus"], row["to_bus"])
-            received = sent * (1 - row["loss_percent"] / 100) - row["loss_mw"]
-            ends = ends if row["p_mw"] > 0 else ends[::-1]
-            self.case.link(ends, sent, received, row["in_service"], row.get("name"))
-            if row["in_service"]:
-                self.case.reactive_converter(f"dcline {index}")
-        for name in _DC_GRID:
-            if list(self.running(name)):
-                self.case.unread_hvdc = f"a DC grid ({name})"
-
-    def beyond_ac(self) -> None:
-        case = self.case
-        for name, kind in _BEYOND_AC.items():
-            for row in self.running(name):
-                case.lacks(kind, row["label"])
-        for row in self.running("load"):
-            if any(value for key, value in row.items() if key.startswith(("const_z", "const_i"))):
-                case.lacks(VOLTAGE_DEPENDENT_LOADS, row["label"])
-        for row in self.running("gen"):
-            if row.get("reactive_capability_curve"):
-                case.lacks("reactive limits given by a curve", row["label"])
-
-
-def _piecewise(segments: list[list[float]]) -> list[float]:
-    """A gencost row from pandapower's [from MW, to MW, price] segments."""
-    if any(a[1] != b[0] for a, b in pairwise(segments)):
-        raise ValueError("the cost's segments do not meet")
-    points = [segments[0][0], segments[0][0] * segments[0][2]]
-    for start, end, price in segments:
-        points += [end, points[-1] + (end - start) * price]
-    return [1, 0, 0, len(points) // 2, *points]
+    def transformers(self, name: str) -> Iterator[tuple[Any, Row]]:
+        """Their rows as pandapower 3 has them."""
+        curves = dict(self.rows("characteristic"))
+        is_old = "tap_changer_type" not in self.tables.get(name, {}).get("columns", ())
+        for index, row in self.rows(name):
+            yield index, modernized(self.case, f"{name} {index}", row, is_old, curves)

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simulator.readers.builder import Builder
+from simulator.readers.pandapower.curves import value_at
+from simulator.readers.pandapower.elements import Row
 
-Row = dict[str, Any]
 _SIDES = ("hv", "mv", "lv")
 
 
@@ -20,6 +21,35 @@ def stated_limit(case: Builder, label: str, limit: float) -> float:
         case.note("a limit of 99.999 is pandapower's mark for none, so these are unlimited", label)
         return 0
     return 0 if limit >= 99999 else limit
+
+
+def modernized(case: Builder, label: str, row: Row, is_old: bool, curves: Mapping[Any, Row]) -> Row:
+    """The row with its tap changers' types, and with its impedance at the present tap.
+
+    A table that ``is_old`` is from before pandapower 3, when taps had no type.
+    """
+    for tap in ("tap", "tap2"):
+        if f"{tap}_changer_type" in row or row.get(f"{tap}_side") not in _SIDES:
+            continue
+        percent, degrees = (row.get(f"{tap}_step_{unit}") for unit in ("percent", "degree"))
+        is_applied = is_old or f"{tap}_phase_shifter" in row
+        if is_applied:
+            is_ideal = row.get(f"{tap}_phase_shifter", degrees and not percent)
+            row[f"{tap}_changer_type"] = "Ideal" if is_ideal else "Ratio"
+        neutral = row.get(f"{tap}_neutral")
+        is_moved = neutral is not None and row.get(f"{tap}_pos", neutral) != neutral
+        if is_moved and (percent or degrees) and not is_old and not row.get("tap_dependency_table"):
+            outcome = (
+                "count, as in pandapower 2 but not 3"
+                if is_applied
+                else "do nothing, as in pandapower 3"
+            )
+            case.note(f"taps without a tap_changer_type {outcome}", label)
+    if row.get("tap_dependent_impedance"):
+        for key in [key for key in row if key.endswith("_percent_characteristic")]:
+            value = value_at(curves[row[key]]["object"], row["tap_pos"])
+            row[key.removesuffix("_characteristic")] = value
+    return row
 
 
 def add_transformer(
@@ -82,8 +112,6 @@ def _tap_ratio(row: Row, tap: str) -> complex:
     if f"{tap}_pos" not in row or f"{tap}_neutral" not in row:
         return 1
     kind = row.get(f"{tap}_changer_type")
-    if kind is None and f"{tap}_phase_shifter" in row:  # before pandapower 3
-        kind = "Ideal" if row[f"{tap}_phase_shifter"] else "Ratio"
     steps = row[f"{tap}_pos"] - row[f"{tap}_neutral"]
     change = steps * row.get(f"{tap}_step_percent", 0) / 100
     angle = math.radians(row.get(f"{tap}_step_degree", 0))

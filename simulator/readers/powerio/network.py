@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from simulator.files.text import MAX_FILE_BYTES, read_text, too_large
-from simulator.readers.builder import (
-    COMPENSATORS,
-    REMOTE_CONTROL,
-    VOLTAGE_DEPENDENT_LOADS,
-    Builder,
-)
+from simulator.readers.builder import Builder
+from simulator.readers.devices import Hold
 from simulator.readers.powerio.cdf import with_true_counts
+from simulator.readers.powerio.findings import report
 from simulator.readers.powerio.identities import add_identities
-from simulator.readers.powerio.parse import Record, bus_names, floats, parse, report
+from simulator.readers.powerio.parse import Record, bus_names, floats, parse
+from simulator.readers.psse.devices import add_devices, amend
+from simulator.readers.psse.records import Records, complete_rawx
 from simulator.readers.psse.substations import split_buses
 from simulator.readers.psse.text import prepared
 from simulator.readers.reading import Reading
@@ -34,12 +33,14 @@ def read_with_powerio(
     """``token`` is powerio's name for the format, or None to let it choose among the JSON ones."""
     case = Builder(path.stem, str(path), 100.0)
     name = path.name if token else f"{path.stem}.json"
-    data, diagnostics = parse(_source(path, token, encoding, case), token, name, case, snapshot)
+    source, records = _source(path, token, encoding, case)
+    data, diagnostics = parse(source, token, name, case, snapshot)
     found = f"{token} {data.get('source_format')}".replace("-", "").replace("_", "")
     case.notices += [text for format, text in _WARNINGS.items() if format in found]
-    report(diagnostics, case)
+    report(data, diagnostics, case)
     add_identities(data, token)
-    if token in ("psse", "psse-rawx"):
+    if records is not None:
+        amend(data, records, case)
         split_buses(data, case)
     case.base_mva = float(data["base_mva"])
     _buses(data, case, named=token == "ucte")
@@ -48,22 +49,31 @@ def read_with_powerio(
     for switch in data.get("switches", ()):
         case.line((switch["from"], switch["to"]), 0j, switch["closed"], **switch["identity"])
     _loads(data, case)
-    _sources(data, case)
+    _generators(data, case)
+    _links(data, case, has_converters=records is None)
+    if records is not None:
+        add_devices(data, records, case)
     return case.finish()
 
 
-def _source(path: Path, token: str | None, encoding: str | None, case: Builder) -> Path | bytes:
+def _source(
+    path: Path, token: str | None, encoding: str | None, case: Builder
+) -> tuple[Path | bytes, Records | None]:
+    """What powerio parses and, for PSS/E, the records that it does not read whole."""
     if path.is_dir() or token in ("pwb", "gridfm"):
         files = [file for file in path.rglob("*") if file.is_file()] if path.is_dir() else [path]
         if sum(file.stat().st_size for file in files) > MAX_FILE_BYTES:
             raise too_large(path, MAX_FILE_BYTES)
-        return path
+        return path, None
     text = read_text(path, encoding) if token == "ucte" else read_text(path, encoding, remedy=None)
+    records = None
     if token == "psse":
-        text = prepared(text, case)
+        text, records = prepared(text, case)
+    elif token == "psse-rawx":
+        text, records = complete_rawx(text, case.source)
     elif token == "ieee-cdf":
         text = with_true_counts(text, case)
-    return text.encode()
+    return text.encode(), records
 
 
 def _buses(data: Record, case: Builder, named: bool) -> None:
@@ -152,18 +162,24 @@ def _loads(data: Record, case: Builder) -> None:
     for load in _running(data, "loads"):
         power, model = floats(load, "p", "q"), load.get("voltage_model") or {}
         case.load(load["bus"], *power)
-        varies = model and model["kind"] != "constant_power"
-        if varies and floats(model, "p_constant_power", "q_constant_power") != power:
-            case.lacks(VOLTAGE_DEPENDENT_LOADS, f"bus {case.label(load['bus'])}")
+        name = f"bus {case.label(load['bus'])}"
+        if model.get("kind") == "zip":
+            current, impedance = (
+                complex(*floats(model, f"p_constant_{part}", f"q_constant_{part}"))
+                for part in ("current", "impedance")
+            )
+            case.devices.load(name, load["bus"], current, impedance)
+        elif model and model["kind"] != "constant_power" and any(power):
+            case.lacks("loads that follow a power of the voltage", name)
     for unit in _running(data, "storage"):
         case.load(unit["bus"], *floats(unit, "ps", "qs"))
     for shunt in _running(data, "shunts"):
         case.shunt(shunt["bus"], *floats(shunt, "g", "b"))
     for unit in _running(data, "static_var_compensators"):
-        case.lacks(COMPENSATORS, f"bus {case.label(unit['bus'])}")
+        case.lacks("static var compensators from this format", f"bus {case.label(unit['bus'])}")
 
 
-def _sources(data: Record, case: Builder) -> None:
+def _generators(data: Record, case: Builder) -> None:
     kinds = {bus["id"]: bus["kind"] for bus in data["buses"]}
     for unit in data["generators"]:
         mw, mvar, voltage = floats(unit, "pg", "qg", "vg")
@@ -173,6 +189,8 @@ def _sources(data: Record, case: Builder) -> None:
             head = floats(cost, "model", "startup", "shutdown", "ncost")
             cost = [*head, *map(float, cost["coeffs"])]
         regulates = kinds.get(unit["bus"]) != "PQ" and unit.get("voltage_regulation_on", True)
+        held = unit.get("regulated_bus")
+        held = held if held in kinds and most_mvar > least_mvar else unit["bus"]
         case.generator(
             unit["bus"],
             mw,
@@ -182,16 +200,22 @@ def _sources(data: Record, case: Builder) -> None:
             limits_mvar=(least_mvar, most_mvar),
             voltage=voltage if regulates else None,
             cost=cost,
+            hold=Hold(held, voltage, unit.get("share", math.nan)),
             **unit["identity"],
         )
-        is_remote = unit.get("regulated_bus") not in (None, unit["bus"])
-        if is_remote and regulates and unit["in_service"] and most_mvar > least_mvar:
-            case.lacks(REMOTE_CONTROL, f"bus {case.label(unit['bus'])}")
-    for number, link in enumerate(data.get("hvdc", ()), 1):
+
+
+def _links(data: Record, case: Builder, has_converters: bool) -> None:
+    """Converters are as MATPOWER's, where powerio has their values."""
+    for link in data.get("hvdc", ()):
         sent, received = floats(link, "pf", "pt")
         name = link.get("name") or (link.get("extras") or {}).get("psse_dc_name")
-        case.link((link["from"], link["to"]), sent, received, link["in_service"], name)
-        # A PSS/E line is line-commutated, and its reactive draw is not in the file.
-        reactive = any(floats(link, "qf", "qt", "qminf", "qmaxf", "qmint", "qmaxt"))
-        if link["in_service"] and (reactive or "psse" in data.get("source_format", "")):
-            case.reactive_converter(f"link {number}")
+        row = case.link((link["from"], link["to"]), sent, received, link["in_service"], name)
+        for end in ("from", "to") if has_converters and link["in_service"] else ():
+            mvar, set_point, low, high = floats(
+                link, *(key + end[0] for key in ("q", "v", "qmin", "qmax"))
+            )
+            hold = Hold(link[end], set_point) if low or high else None
+            case.devices.compensator(
+                "vsc", f"link {row + 1}", link[end], hold, (low, high), mvar=mvar, link=row
+            )

@@ -1,8 +1,7 @@
-"""Runs powerio, and sorts what it reports. No other module imports it."""
+"""Runs powerio. No other module imports it."""
 
 import json
 import re
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +11,6 @@ from simulator.errors import InputError
 from simulator.readers.builder import Builder
 
 Record = dict[str, Any]
-
-_LOSSES = re.compile(
-    r"SOURCE_MALFORMED|RECORD_TRUNCATED|VALUE_UNSUPPORTED|PSLF.RECORD_DROPPED|INSUFFICIENT"
-)
-"""Codes that mean part of the network is lost or altered."""
-_UNREAD_DC = re.compile(r"(?i)PSS/E .*(VOLTAGE SOURCE|VSC|MULTI-TERMINAL).* (section|record)")
-_UNREAD_AC = re.compile(r"(?i)PSS/E .*\b(FACTS|INDUCTION MACHINE|GNE).* (section|record)")
-_NO_BEARING = re.compile(
-    r"PSS/E (ZONE|OWNER|INTER-AREA TRANSFER|MULTI-SECTION LINE) section|are retained, and fresh"
-    r"|affine loss|solver initial values|state no voltage limits"
-    r"|`caseid\.|`(zone|owner|iatransfer|msline)` table"
-)
-"""Messages about data that no flow uses."""
 
 
 def parse(
@@ -75,27 +61,6 @@ def _network(module: Any, case: Builder, snapshot: int | str | None) -> Record:
 def _unwrapped(record: Record) -> Any:
     """A transformer with a winding out of service is stored inside a tagged record."""
     return record["value"] if record.get("type") == "powerio.PartialTransformer3W" else record
-
-
-def report(diagnostics: list[Any], case: Builder) -> None:
-    """Refuse what lost part of the network; pass on whatever else may bear on a flow."""
-    messages = defaultdict(list)
-    for found in diagnostics:
-        if found.severity == "error" or _LOSSES.search(found.code):
-            raise case.error(f"{found.message}; mend it, or export the case in another format")
-        if _UNREAD_DC.search(found.message):
-            case.unread_hvdc = "a VSC or multi-terminal DC line"
-        elif unread := _UNREAD_AC.search(found.message):
-            kind = f"{unread[1].upper()} devices".replace(
-                "INDUCTION MACHINE devices", "induction machines"
-            )
-            case.notices.append(f"{kind} are not read, nor any power that they carry")
-            case.lacks(kind, "all of that section")
-        elif found.severity != "remark" and not _NO_BEARING.search(found.message):
-            kind = re.sub(r"`[^`]*`|[0-9]+", "", found.message)[:60]
-            messages[kind].append(found.message.partition(": preserved only")[0])
-    for first, *more in messages.values():
-        case.notices.append(first[:240] + (f" (and {len(more):,} more like it)" if more else ""))
 
 
 def floats(record: Record, *keys: str) -> list[float]:

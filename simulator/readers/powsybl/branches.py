@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from simulator.readers.powsybl.topology import Row, Topology
+from simulator.readers.powsybl.voltage import Regulators
 
 _SIDES = {"NONE": "", "ONE": "1", "TWO": "2", "THREE": "3"}
 _NO_LIMIT = 1e15
@@ -168,9 +169,11 @@ class Branches:
         self._unpaired |= {row["pairing_key"]} - {""}
         made = self.table("boundary_lines_generation").get(name, {})
         mw, mvar = (made.get(f"target_{part}", math.nan) for part in "pq")
+        regulators = Regulators(topology)
+        if made.get("voltage_regulator_on") and (hold := regulators.hold(name, row | made, far)):
+            limits, mvar = regulators.limits(name, row | made), 0.0
+            self.case.devices.compensator("boundary", name, far, hold, limits)
         self.case.load(far, row["p0"] - _or_zero(mw), row["q0"] - _or_zero(mvar))
-        if made.get("voltage_regulator_on"):
-            self.case.lacks("boundary lines that hold a voltage", name)
 
     def switch(self, name: str) -> None:
         """Also what only powerio has: it keeps its number, and takes no part."""

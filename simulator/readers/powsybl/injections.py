@@ -3,10 +3,8 @@
 import math
 from collections.abc import Hashable, Iterator
 
-from simulator.readers.builder import COMPENSATORS, REMOTE_CONTROL
 from simulator.readers.powsybl.topology import Row, Topology
-
-_UNLIMITED = 1e9
+from simulator.readers.powsybl.voltage import Regulators, stated
 
 
 def _connected(topology: Topology, table: str) -> Iterator[tuple[str, Row, Hashable]]:
@@ -22,54 +20,70 @@ def _power(topology: Topology, row: Row, column: str) -> float:
     return row[column]
 
 
-def _or(value: float, default: float) -> float:
-    """IIDM writes NaN for no value, and the largest number for no limit."""
-    return value if abs(value) < _UNLIMITED else default
-
-
 def add_loads(topology: Topology) -> None:
     case = topology.case
     for _, row, bus in _connected(topology, "loads"):
         case.load(bus, _power(topology, row, "p0"), row["q0"])
-    for _, row, bus in _connected(topology, "batteries"):
-        case.load(bus, -_power(topology, row, "target_p"), -row["target_q"])
-    for name in (
-        topology.network.get_extensions("voltageRegulation").query("voltage_regulator_on").index
-    ):
-        case.lacks("batteries that hold a voltage", name)
+    _add_batteries(topology)
     for node, row in topology.nodes.items():
-        mw, mvar = _or(row["fictitious_p0"], 0), _or(row["fictitious_q0"], 0)
+        mw, mvar = stated(row["fictitious_p0"], 0), stated(row["fictitious_q0"], 0)
         if mw or mvar:
             case.load(topology.at_node(node), mw, mvar)
     for _, row, bus in _connected(topology, "shunt_compensators"):
-        case.shunt(bus, *(_or(row[part], 0) * topology.kv(row) ** 2 for part in "gb"))
+        case.shunt(bus, *(stated(row[part], 0) * topology.kv(row) ** 2 for part in "gb"))
+    _add_compensators(topology)
+
+
+def _add_batteries(topology: Topology) -> None:
+    case, regulators = topology.case, Regulators(topology)
+    settings = regulators.extension("voltageRegulation")
+    for name, row, bus in _connected(topology, "batteries"):
+        hold, setting = None, settings.get(name, {})
+        if setting.get("voltage_regulator_on"):
+            terminal = regulators.terminal(setting["regulated_element_id"] or name)
+            if not terminal:
+                case.lacks("batteries that hold the voltage at the end of a branch", name)
+            hold = regulators.hold(name, row | setting | terminal, bus)
+        if hold:
+            case.devices.compensator("battery", name, bus, hold, regulators.limits(name, row))
+        case.load(bus, -_power(topology, row, "target_p"), 0.0 if hold else -row["target_q"])
+
+
+def _add_compensators(topology: Topology) -> None:
+    case, regulators = topology.case, Regulators(topology)
+    automata = regulators.extension("standbyAutomaton")
     for name, row, bus in _connected(topology, "static_var_compensators"):
+        mvar_per_siemens = topology.kv(row) ** 2
         if row["regulating"] and row["regulation_mode"] == "VOLTAGE":
-            case.lacks(COMPENSATORS, name)
+            if automaton := automata.get(name):
+                case.shunt(bus, 0.0, automaton["b0"] * mvar_per_siemens)
+                if automaton["standby"]:
+                    case.lacks("static var compensators on standby", name)
+            limits = row["b_min"] * mvar_per_siemens, row["b_max"] * mvar_per_siemens
+            case.devices.compensator("svc", name, bus, regulators.hold(name, row, bus), limits)
         elif row["regulating"]:
             case.load(bus, 0.0, row["target_q"])
 
 
 def add_generators(topology: Topology) -> None:
-    case, units = topology.case, topology.table("generators")
+    case, units, regulators = topology.case, topology.table("generators"), Regulators(topology)
     for name in topology.numbering.sorted("generators", units):
         row, case.at = units[name], f"{case.source}: {name}"
-        kv = row["target_v"] if row["voltage_regulator_on"] else None
-        if kv and row["connected"] and row["regulated_bus_id"] not in ("", row["bus_id"]):
-            kv = _or(row["equivalent_local_target_v"], 0) or None
-            if not kv:
-                case.lacks(REMOTE_CONTROL, row["name"] or name)
+        bus, hold, voltage = topology.bus(name, row), None, None
+        if row["voltage_regulator_on"] and not row["connected"]:
+            voltage = row["target_v"] / topology.kv(row)
+        elif row["voltage_regulator_on"] and (hold := regulators.hold(name, row, bus)):
+            local = row["equivalent_local_target_v"] / topology.kv(row)
+            voltage = local if hold.bus != bus and local > 0 else hold.set_point_pu
         case.generator(
-            topology.bus(name, row),
-            _power(topology, row, "target_p") if row["connected"] else _or(row["target_p"], 0),
-            (_or(row["min_p"], -math.inf), _or(row["max_p"], math.inf)),
+            bus,
+            _power(topology, row, "target_p") if row["connected"] else stated(row["target_p"], 0),
+            (stated(row["min_p"], -math.inf), stated(row["max_p"], math.inf)),
             row["connected"],
-            mvar=_or(row["target_q"], 0),
-            limits_mvar=(
-                _or(row["min_q_at_target_p"], -_UNLIMITED),
-                _or(row["max_q_at_target_p"], _UNLIMITED),
-            ),
-            voltage=kv and kv / topology.kv(row),
+            mvar=stated(row["target_q"], 0),
+            limits_mvar=regulators.limits(name, row),
+            voltage=voltage,
+            hold=hold,
             name=row["name"],
             id=name,
         )
@@ -86,7 +100,7 @@ def add_reference(topology: Topology) -> None:
     marked = marked or [units[name][1] for name in ranked.sort_values().index if name in units][:1]
     case.at = case.source
     if not marked and units:
-        largest = max(units.values(), key=lambda unit: _or(unit[0]["max_p"], 0))[1]
+        largest = max(units.values(), key=lambda unit: stated(unit[0]["max_p"], 0))[1]
         listed = topology.numbering.reference
         marked = [listed if listed in {bus for _, bus in units.values()} else largest]
         if len({bus for _, bus in units.values()}) > 1:
@@ -98,6 +112,7 @@ def add_reference(topology: Topology) -> None:
 def add_links(topology: Topology) -> None:
     case, network, links = topology.case, topology.network, topology.table("hvdc_lines")
     stations = topology.table("vsc_converter_stations") | topology.table("lcc_converter_stations")
+    regulators = Regulators(topology)
     drooping = network.get_extensions("hvdcAngleDroopActivePowerControl").query("enabled").index
     for name in topology.numbering.sorted("hvdc", links):
         row, case.at = links[name], f"{case.source}: {name}"
@@ -109,19 +124,18 @@ def add_links(topology: Topology) -> None:
         direct = sent * (1 - rectifier["loss_factor"] / 100)
         direct -= row["r"] * (direct / row["nominal_v"]) ** 2
         buses = [topology.bus(station, stations[station]) for station in names]
-        case.link(
-            buses, sent, direct * (1 - inverter["loss_factor"] / 100), on, row["name"] or name
-        )
+        received = direct * (1 - inverter["loss_factor"] / 100)
+        link = case.link(buses, sent, received, on, row["name"] or name)
         if on and name in drooping:
             case.note("HVDC lines run at their set points, without their angle droop", name)
-        if any(end["connected"] and _is_reactive(end) for end in ends):
-            case.reactive_converter(name)
+        for station, end, bus, mw in zip(names, ends, buses, (sent, received), strict=True):
+            if "power_factor" in end:
+                drawn = abs(mw * math.tan(math.acos(end["power_factor"])))
+                case.devices.compensator("lcc", name, bus, mvar=-drawn, link=link)
+            elif end["connected"]:
+                hold = regulators.hold(station, end, bus) if end["voltage_regulator_on"] else None
+                limits, mvar = regulators.limits(station, end), stated(end["target_q"], 0)
+                case.devices.compensator("vsc", name, bus, hold, limits, mvar=mvar, link=link)
     if len(network.get_dc_nodes()):
         case.unread_hvdc = "a DC grid"
     case.at = case.source
-
-
-def _is_reactive(station: Row) -> bool:
-    if "power_factor" in station:
-        return abs(station["power_factor"]) != 1
-    return bool(station["voltage_regulator_on"] or station["target_q"])

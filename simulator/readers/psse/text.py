@@ -5,10 +5,12 @@ PSS/E knows each section by its position. powerio goes by the optional comment a
 """
 
 import re
+from collections.abc import Iterable
 from itertools import pairwise
 
 from simulator.errors import InputError
 from simulator.readers.builder import Builder
+from simulator.readers.psse.records import Records, complete_raw
 from simulator.readers.psse.revisions import fields, modernized
 
 _SECTIONS = (
@@ -17,11 +19,19 @@ _SECTIONS = (
     *("MULTI-TERMINAL DC", "MULTI-SECTION LINE", "ZONE", "INTER-AREA TRANSFER", "OWNER"),
     *("FACTS CONTROL DEVICE", "SWITCHED SHUNT", "GNE DEVICE", "INDUCTION MACHINE", "SUBSTATION"),
 )
+_COMMENTED = {f"{name} DATA": name for name in (*_SECTIONS, "SYSTEM SWITCHING DEVICE")} | {
+    "NON-TRANSFORMER BRANCH": "BRANCH",
+    "TWO-TERMINAL": "TWO-TERMINAL DC",
+    "VSC": "VOLTAGE SOURCE CONVERTER",
+    "VOLTAGE SOURCE": "VOLTAGE SOURCE CONVERTER",
+    "FACTS": "FACTS CONTROL DEVICE",
+}
 _END = re.compile(r"\s*0\s*(/.*)?")
 _CONVERT = "save it as revision 29 to 35, or convert it with MATPOWER's psse2mpc"
 
 
-def prepared(text: str, case: Builder) -> str:
+def prepared(text: str, case: Builder) -> tuple[str, Records]:
+    """The text for powerio, and the records that it does not read whole."""
     lines, source = text.split("\n"), case.source
     first = next((at for at, line in enumerate(lines) if not line.startswith("@!")), 0)
     header = [*fields(lines[first]), "", "", ""]
@@ -50,13 +60,42 @@ def prepared(text: str, case: Builder) -> str:
             "if it is whole, end it with a line that holds Q"
         )
     if revision < 32:
-        return _as_revision_33(header[1], [lines[at] for at in body], sections, revision)
+        lines = _as_revision_33(header[1], [lines[at] for at in body], sections, revision)
+        found = _positions(lines, range(3, len(lines) - 2), _sections(33))
+        records = complete_raw(lines, found, 33, header[1], source)
+        return "\n".join(lines), records
+    found = _positions(lines, body, sections)
     needed = ends[: sections.index("FACTS CONTROL DEVICE")]
     if all("BEGIN" in lines[at].upper() for at in needed):
-        return text
-    for at, done, following in zip(ends, sections, sections[1:], strict=False):
-        lines[at] = _mark(done, following)
-    return "\n".join(lines)
+        found = _as_commented(lines, body, found)
+    else:
+        for at, done, following in zip(ends, sections, sections[1:], strict=False):
+            lines[at] = _mark(done, following)
+    records = complete_raw(lines, found, revision, header[1], source + ":{line}")
+    return "\n".join(lines), records
+
+
+def _positions(lines: list[str], body: Iterable[int], names: list[str]) -> dict[str, list[int]]:
+    sections: list[list[int]] = [[]]
+    for at in body:
+        if _END.fullmatch(lines[at]):
+            sections.append([])
+        else:
+            sections[-1].append(at)
+    return dict(zip(names, sections, strict=False))
+
+
+def _as_commented(
+    lines: list[str], body: list[int], by_position: dict[str, list[int]]
+) -> dict[str, list[int]]:
+    """Some programs leave sections out, and say in the comments which one begins."""
+    names = [next(iter(by_position))]
+    for line in (lines[at] for at in body if _END.fullmatch(lines[at])):
+        said = " ".join(line.upper().partition("BEGIN")[2].split())
+        known = (name for start, name in _COMMENTED.items() if said.startswith(start))
+        unused = (name for name in list(by_position)[len(names) :][:1] if name not in names)
+        names.append(next(known, "") if said else next(unused, ""))
+    return _positions(lines, body, names)
 
 
 def _sections(revision: int) -> list[str]:
@@ -102,10 +141,10 @@ def _unstated_revision(header: str, body: list[str], case: Builder) -> int:
     return revision
 
 
-def _as_revision_33(base_mva: str, body: list[str], names: list[str], revision: int) -> str:
+def _as_revision_33(base_mva: str, body: list[str], names: list[str], revision: int) -> list[str]:
     found = dict(zip(names, _split(body), strict=False))
     records = modernized({name: found.get(name, []) for name in names}, revision)
     lines = [f"0, {base_mva or 100}, 33, 0, 0, 60", "", ""]
     for done, following in pairwise(_SECTIONS[:-1]):
         lines += [*records[done], _mark(done, following)]
-    return "\n".join([*lines, "Q", ""])
+    return [*lines, "Q", ""]

@@ -11,7 +11,8 @@ from simulator.arrays import Array, Floats, Ints, read_only
 from simulator.errors import InputError, some
 from simulator.files.tables import Table
 from simulator.grid.model import Grid
-from simulator.readers.matrices import ISOLATED, REFERENCE
+from simulator.readers.matrices import BUS_TYPE, ISOLATED, REFERENCE
+from simulator.readers.set_points import settle, several_set_points
 from simulator.readers.tables.buses import PQ, PV
 from simulator.readers.tables.generators import GeneratorRows
 from simulator.readers.tables.layouts import BASE_MVA
@@ -45,6 +46,9 @@ def with_ac(grid: Grid, buses: Table, lines: LineTable, units: GeneratorRows, ty
         return replace(grid, ac_lacks=(*lacks, str(error)), notices=(said,))
     running = grid.generators.in_service & grid.buses.in_service[units.bus]
     held = units.bus[running & ~np.isnan(set_point)]
+    regulating = running & ~np.isnan(set_point) & (ac["bus"][units.bus, BUS_TYPE] != PQ)
+    differing = settle(ac["gen"], units.bus, regulating, last_wins=True)
+    grid = replace(grid, notices=(*grid.notices, *several_set_points(grid, differing, "last")))
     must_hold = grid.buses.is_reference | (types == PV)
     unheld = np.setdiff1d(units.bus[running & must_hold[units.bus]], held)
     if len(unheld) and not missing:
@@ -83,7 +87,7 @@ def _matrices(
     voltage = buses.numbers("voltage_pu", 1.0)
     target = voltage.copy()
     for usable in (has_set_point, has_set_point & generators.in_service):
-        target[at[usable][::-1]] = set_point[usable][::-1]  # the first at each bus stays
+        target[at[usable]] = set_point[usable]  # the last at each bus stays
     regulated = np.isin(np.arange(grid.n_buses), at[has_set_point & generators.in_service])
     kind = np.select(
         [~grid.buses.in_service, grid.buses.is_reference, regulated & (types != PQ)],

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from simulator.errors import InputError
 from simulator.readers.load import load_grid
 from tests.readers.awkward import flows, write
 from tests.readers.owners import ac_flows, mesh, seeds
@@ -95,13 +94,14 @@ def test_random_network_gives_powsybls_flows_and_ratings(tmp_path, seed, name):
     else:
         case = saved(unsolved(seed), tmp_path / name)
         network = pb.network.load(case)
-    hvdc = "fixed"
-    if name.startswith("a.raw") and len(network.get_vsc_converter_stations()):
-        with pytest.raises(InputError, match="set hvdc to ignore"):
-            load_grid(case)
-        hvdc, stations = "ignore", list(network.get_vsc_converter_stations().index)
-        network.update_vsc_converter_stations(id=stations, connected=[False, False])
-    grid = load_grid(case, hvdc=hvdc)
+    if name.startswith("a.raw") and len(stations := network.get_vsc_converter_stations()):
+        # PowSyBl's import guesses the DC voltage, so its losses are not those that it wrote.
+        own = unsolved(seed)
+        losses = own.get_vsc_converter_stations().loss_factor.tolist()
+        network.update_vsc_converter_stations(id=list(stations.index), loss_factor=losses)
+        kv = own.get_hvdc_lines().nominal_v.tolist()
+        network.update_hvdc_lines(id=list(network.get_hvdc_lines().index), nominal_v=kv)
+    grid = load_grid(case)
     assert_same_lines(grid, flows(grid), *solved(network, pb.loadflow.run_dc), atol=1e-5)
     if len(network.get_lcc_converter_stations()):
         assert "HVDC converters" in grid.ac_lacks[0]

@@ -87,11 +87,20 @@ def test_sections_need_no_comments(read, comment):
 
 
 @pytest.mark.parametrize("comment", [r"\g<0>", ""])
-def test_vsc_line_is_refused_unless_hvdc_is_ignored(read, comment):
+def test_vsc_line_is_a_link_with_the_losses_of_its_converters_and_cable(read, comment):
     text = re.sub("/ END.*", comment, RAW.replace("0 / END OF VSC", VSC + "0 / END OF VSC"))
-    with pytest.raises(InputError, match="set hvdc to ignore"):
-        read(text)
-    assert read(text, hvdc="ignore").n_lines == 5
+    grid = read(text)
+    links, units = grid.links, grid.devices.compensators
+    assert grid.link_label(0) == "1 (V1, 1-3)"
+    # 88.85 A leave 100.063 kV: 108.9 kW are lost there, 5.6 in the cable and 103.3 at 100 kV.
+    np.testing.assert_allclose(
+        [links.withdrawal_mw, links.injection_mw], [[9], [8.7822]], atol=1e-4
+    )
+    np.testing.assert_allclose(units.mvar, [-9 * np.tan(np.arccos(0.95)), 0])
+    assert (units.set_point_pu[1], units.min_mvar[1], units.max_mvar[1]) == (0.99, -140, 150)
+    assert not read(text, hvdc="ignore").devices.compensators
+    with pytest.raises(InputError, match="a.raw:3.: the VSC line V1 cannot carry 9000 MW"):
+        read(text.replace("-9.00", "9000"))
 
 
 @pytest.mark.parametrize("header", ["0, 100.0, 28", "0 100.0 / PSS/E-26.2", "0, 100.0, 36"])
@@ -197,5 +206,9 @@ def test_what_the_ac_model_lacks_is_named(read):
     facts = read(
         plain.replace("Q\n", "0\n" * 5 + "'F',2,0,1,0,0,1,50\n0\nQ\n").replace("BEGIN", "")
     )
-    assert "FACTS" in facts.ac_lacks[0]
-    assert any("FACTS" in notice for notice in facts.notices)
+    assert facts.ac_lacks == (
+        "the model has no compensators or other devices that hold a voltage (F)",
+    )
+    series = read(plain.replace("Q\n", "0\n" * 5 + "'F',2,3\n0\nQ\n").replace("BEGIN", ""))
+    assert "FACTS devices in series (F)" in series.ac_lacks[0]
+    assert any("FACTS" in notice for notice in series.notices)
