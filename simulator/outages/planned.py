@@ -1,8 +1,10 @@
 """A planner's study: families of contingencies and lists of them, each with a name."""
 
+import gc
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, Literal, Self
 
@@ -128,11 +130,23 @@ class Planned(_WithFamilies):
         files = [self.file] if isinstance(self.file, str) else self.file or []
         key = "contingencies", *files, self.encoding, self.skip_unknown
         if key not in target.shared:
-            with under("file"):
+            with under("file"), _without_collections():
                 entries = read_lists(files, target.folder, self.encoding, Finder(equipment))
                 target.shared[key] = sort_out(entries, equipment, self.skip_unknown)
         found: Sorted = target.shared[key]
         return found
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """A long list is millions of small objects, which the collector would search repeatedly."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _rate(family: str, given: Any) -> Rate:

@@ -45,9 +45,9 @@ def sort_out(entries: Iterable[Entry], equipment: Equipment, skip_unknown: bool)
             void.append(repr(entry.name))
             reason = f"out of service already: {some(list(dict.fromkeys(out)))}"
             found.not_run.append(entry._replace(faults=[reason if out else "nothing fails in it"]))
-    if faulty and not (skip_unknown and found.runnable):
-        _refuse_or_tell(faulty, skip_unknown)
-    elif faulty:
+    if faulty and not skip_unknown:
+        raise _refusal(faulty)
+    if faulty:
         notice(f"{_count(faulty)} not run, such as {faulty[0].name!r}: {faulty[0].faults[0]}")
     if idle:
         notice(f"out of service already: {some([f'{a} (in {b!r})' for a, b in idle.items()])}")
@@ -97,14 +97,15 @@ def _count(faulty: list[Entry]) -> str:
     return "1 contingency is" if len(faulty) == 1 else f"{len(faulty):,} contingencies are"
 
 
-def _refuse_or_tell(faulty: list[Entry], skip_unknown: bool) -> None:
-    rows = [f"\n  {entry.name}: {fault}" for entry in faulty for fault in entry.faults]
+def _refusal(faulty: list[Entry]) -> InputError:
+    rows = [
+        f"\n  {fault}" if f": {entry.name}: " in fault else f"\n  {entry.name}: {fault}"
+        for entry in faulty
+        for fault in entry.faults
+    ]
     if len(rows) > MOST_FAULTS_SHOWN:
         rows[MOST_FAULTS_SHOWN:] = [f"\n  and {len(rows) - MOST_FAULTS_SHOWN:,} more"]
-    if skip_unknown:
-        notice(f"{_count(faulty)} not run:{''.join(rows)}")
-    else:
-        raise InputError(
-            f"{_count(faulty)} unknown to the grid or the model; mend the list, or set "
-            f"skip_unknown: true to run the rest:{''.join(rows)}"
-        )
+    return InputError(
+        f"{_count(faulty)} unknown to the grid or the model; mend the list, or set "
+        f"skip_unknown: true to run the rest:{''.join(rows)}"
+    )
