@@ -21,7 +21,9 @@ from simulator.solvers.bulk import (
     BUS,
     GENERATOR,
     LINE,
+    LINK,
     BulkSolver,
+    Consequences,
     Endings,
     Onset,
     OutageSets,
@@ -46,12 +48,16 @@ class Outcomes:
     table: Floats
     """A row for each field of Outcome."""
     done: Bools
+    consequences: Floats
+    """By cascade and field of Consequences; without any column unless they are watched."""
 
     @classmethod
-    def pending(cls, size: int) -> "Outcomes":
+    def pending(cls, size: int, watched: bool = False) -> "Outcomes":
         table = np.zeros((len(_KINDS), size))
         table[_NUMBERS] = np.nan
-        return cls(table, np.zeros(size, np.bool_))
+        return cls(
+            table, np.zeros(size, np.bool_), np.zeros((size, len(Consequences._fields) * watched))
+        )
 
     def column(self, name: str) -> Floats:
         return self.table[Outcome._fields.index(name)]
@@ -72,11 +78,12 @@ class Outcomes:
 def outage_rows(outage: Outage, grid: Grid, time_s: float = 0.0) -> list[tuple[int, int, float]]:
     """Element, position and time of all that fails. It raises on a position that does not exist."""
     rows = [(LINE, line, time_s) for line in checked(outage.lines, grid.n_lines, "line")]
-    if len(outage.buses) or len(outage.generators):
+    if outage.has_equipment:
         buses = checked(outage.buses, grid.n_buses, "bus")
         generators = checked(outage.generators, len(grid.generators.bus), "generator")
         rows += [(BUS, bus, time_s) for bus in buses]
         rows += [(GENERATOR, generator, time_s) for generator in generators]
+        rows += [(LINK, at, time_s) for at in checked(outage.links, len(grid.links.to_bus), "link")]
     for later_s, later in outage.later:
         rows += outage_rows(later, grid, later_s)
     return rows
@@ -94,14 +101,19 @@ def sets_of_lines(sets: Sequence[Sequence[int]]) -> OutageSets:
 
 
 def outage_at(sets: OutageSets, index: int) -> Outage:
-    """A set whose rows are all at time 0."""
     rows = slice(sets.start[index], sets.start[index + 1])
-    position, element = sets.position[rows], sets.element[rows]
-    if not element.any():
+    position, element, time_s = sets.position[rows], sets.element[rows], sets.time_s[rows]
+    if not (element.any() or time_s.any()):
         return Outage(position)
-    return Outage(
-        position[element == LINE], position[element == BUS], position[element == GENERATOR]
-    )
+
+    def at(now: float) -> Outage:
+        lines, buses, generators, links = (
+            position[(element == own) & (time_s == now)] for own in (LINE, BUS, GENERATOR, LINK)
+        )
+        return Outage(lines, buses, generators, links=links)
+
+    later = sorted(set(time_s.tolist()) - {0.0})
+    return at(0.0)._replace(later=tuple((now, at(now)) for now in later))
 
 
 class Shortcuts:
@@ -160,19 +172,20 @@ class Shortcuts:
         wanted: Bools,
         screened: bool,
         quiet_only: bool,
+        watched: bool = False,
     ) -> Outcomes:
         """Those of the ``wanted`` outages that can be ended from the solver's starting state.
 
         With ``quiet_only``, none in which a line is ever overloaded.
         """
-        found = Endings.none(len(sets))
+        found = Endings.none(len(sets), watched)
         if screened:
             found, verdict = self.screen.endings(sets)
             found.done[:] &= wanted
             wanted = wanted & (verdict == UNKNOWN if quiet_only else verdict != QUIET)
         if len(chosen := np.flatnonzero(wanted)):
             some = sets if len(chosen) == len(sets) else sets.take(chosen)
-            ended = self._on_lanes(rules, onset, some, trials[chosen], True, quiet_only)
+            ended = self._on_lanes(rules, onset, some, trials[chosen], True, quiet_only, watched)
             for whole, part in zip(found, ended, strict=True):
                 whole[chosen] = part
         return self._outcomes(state, onset, found, OUTAGE)
@@ -185,14 +198,21 @@ class Shortcuts:
         trials: Ints,
         sets_expose: bool,
         quiet_only: bool,
+        watched: bool = False,
     ) -> Endings:
         if self._lanes is None:
-            return Endings.none(len(sets))
+            return Endings.none(len(sets), watched)
         # Up to the first overload, a relay that keeps time is as good as an instant one.
         trip_range = rules.relay.trip_range() or (1.0, 1.0)
         purposes = purpose(f"{rules.stream}relay"), purpose(f"{rules.stream}hidden")
         protection = Protection(
-            *trip_range, rules.hidden_failure, rules.seed, *purposes, sets_expose, quiet_only
+            *trip_range,
+            rules.hidden_failure,
+            rules.seed,
+            *purposes,
+            sets_expose,
+            quiet_only,
+            watched,
         )
         return self._lanes.endings(onset, sets, trials, protection)
 
@@ -214,7 +234,7 @@ class Shortcuts:
             columns[f"lost_{_LOST[blamed]}_mw"] += lost_mw
         for name, values in columns.items():
             np.copyto(outcomes.column(name), values, where=found.done)
-        outcomes.done = found.done
+        outcomes.done, outcomes.consequences = found.done, found.consequences
         return outcomes
 
 

@@ -33,7 +33,7 @@ class Change:
 
 def by_outage(state: CascadeState, solver: Solver, outage: Outage) -> Change:
     lines, cut_mw = positions(outage.lines, solver.model.network.n_lines, "line"), 0.0
-    if len(outage.buses) or len(outage.generators):
+    if outage.has_equipment:
         lines, cut_mw = lose_equipment(solver, outage, lines)
     if state.held and (struck := state.held.intersection(lines.tolist())):
         state.failed_lines += len(struck)

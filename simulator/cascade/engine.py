@@ -155,15 +155,17 @@ class Engine:
         wanted: Bools | None = None,
         screened: bool = False,
         quiet_only: bool = False,
+        watched: bool = False,
     ) -> Outcomes:
         """The endings that can be had without :meth:`run`, of the sets that are ``wanted``.
 
         ``screened`` repays its cost from about eight sets a line. It may change last digits, so
         a study decides it once. ``quiet_only`` leaves out every set that overloads a line.
+        ``watched`` asks for the consequences too.
         """
-        screened = screened and self.can_screen
+        screened = screened and self.can_screen and not watched
         if not (screened or (self.has_shortcut and not quiet_only)):
-            return Outcomes.pending(len(sets))
+            return Outcomes.pending(len(sets), watched)
         shortcuts, state = shortcuts_for(self.solver), self.start.state
         if self._onset is None:
             self.solver.reset()
@@ -172,7 +174,7 @@ class Engine:
         wanted = np.ones(len(sets), np.bool_) if wanted is None else wanted
         quiet_only = quiet_only or self._responds or not self.has_shortcut
         found = shortcuts.outages(
-            self.rules, state, onset, sets, trials, wanted, screened, quiet_only
+            self.rules, state, onset, sets, trials, wanted, screened, quiet_only, watched
         )
         if overloaded_before:
             found.column("overloaded_before")[found.done] = 1

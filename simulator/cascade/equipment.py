@@ -1,4 +1,4 @@
-"""Outages of buses and generators, as changes to supply, demand and lines."""
+"""Outages of buses, generators and links, as changes to supply, demand and lines."""
 
 import numpy as np
 
@@ -33,6 +33,7 @@ def lose_equipment(solver: Solver, outage: Outage, lines: Ints) -> tuple[Ints, f
     state.unit_on[lost], state.unit_mw[lost] = False, 0.0
     hit = units.bus[lost]
     state.supply_mw[hit] = sum_by(units.bus, state.unit_mw, n)[hit]
+    state.link_on[positions(outage.links, len(state.link_on), "link")] = False
     solver.inject(state)
     at_buses = np.isin(model.network.tail, buses) | np.isin(model.network.head, buses)
     return np.union1d(lines, np.flatnonzero(at_buses)), float(cut.sum())

@@ -21,6 +21,13 @@ class Outage(NamedTuple):
     """Further outages, each with its time in seconds."""
     name: str = ""
     """Exported as ``contingency``, for a plan that is a list."""
+    links: Ints | Sequence[int] = ()
+    """HVDC links."""
+
+    @property
+    def has_equipment(self) -> bool:
+        """Whether anything but lines fails at its own time."""
+        return bool(len(self.buses) or len(self.generators) or len(self.links))
 
 
 class Cause(IntEnum):

@@ -15,7 +15,11 @@ from simulator.solvers import AC_SOLVERS, SOLVERS
 
 class CascadeSettings(Options):
     power_flow: PowerFlow = Field(default_factory=Dc, description="`dc` or `ac`.")
-    balancing: Balancing = Field(default_factory=Scale, description="How islands are balanced.")
+    balancing: Balancing = Field(
+        default_factory=Scale,
+        description="How islands are balanced. "
+        "With the outage kind `contingencies`, the default is `participation`.",
+    )
     relay: Relay = Field(default_factory=Instant, description="When lines trip.")
     hidden_failure: float = Field(
         default=0.0,

@@ -9,7 +9,7 @@ import numpy as np
 from simulator.arrays import Bools, Floats, Ints
 from simulator.solvers.interface import State
 
-LINE, BUS, GENERATOR = range(3)
+LINE, BUS, GENERATOR, LINK = range(4)
 """The values of ``OutageSets.element``."""
 
 
@@ -37,6 +37,10 @@ class OutageSets:
     def sizes(self) -> Ints:
         return np.diff(self.start)
 
+    def any(self, rows: Bools) -> Bools:
+        """By set: whether it has one of these rows."""
+        return np.diff(np.cumsum(np.r_[0, rows])[self.start]) > 0
+
     def take(self, sets: Ints) -> "OutageSets":
         sizes = self.sizes[sets]
         start = np.concatenate([[0], np.cumsum(sizes)])
@@ -58,6 +62,8 @@ class Protection(NamedTuple):
     """Whether the sets fail, and so expose hidden failures, as opposed to being switched."""
     stop_at_overload: bool = False
     """Give a set up at its first overload, because a policy would then act."""
+    watched: bool = False
+    """Whether the consequences are wanted."""
 
 
 class Onset(NamedTuple):
@@ -74,6 +80,29 @@ class Onset(NamedTuple):
     """Each line's capacity and trip level, in place of the model's."""
 
 
+class Consequences(NamedTuple):
+    """Of one contingency. Results files store them under these names."""
+
+    cut_off_mw: float
+    """The demand lost at the buses that the outage itself separates from the main island."""
+    lost_generation_mw: float
+    """The starting output of the units that end off, or outside the main island."""
+    tripped_lines: int
+    worst_line: int
+    worst_loading: float
+    """These two are of the line most overloaded by the outage, from 1; both 0 without any."""
+
+
+CUT_OFF, LOST_GENERATION, TRIPPED_LINES, WORST_LINE, WORST_LOADING = range(5)
+"""The places of those fields."""
+
+
+def importance(supply_mw: Floats, demand_mw: Floats) -> Floats:
+    """By bus: what it adds to an island's claim to be the main one. Supply and then an early
+    place in the file break ties."""
+    return (demand_mw + 1e-6 * supply_mw) * (1 + 1e-8 / (1 + np.arange(len(demand_mw))))
+
+
 class Endings(NamedTuple):
     """By set: what happened from the onset on."""
 
@@ -85,11 +114,18 @@ class Endings(NamedTuple):
     """Shape (sets, 3): to the set itself, to overload trips, and to hidden failures alone."""
     counts: Ints
     """Shape (sets, 4): lines that the set opened, rounds, lines that relays tripped, islands."""
+    consequences: Floats
+    """By set and field of Consequences; without any column if they are not wanted."""
 
     @classmethod
-    def none(cls, size: int) -> "Endings":
-        done = np.zeros(size, np.bool_)
-        return cls(done, np.zeros(size), np.zeros((size, 3)), np.zeros((size, 4), np.int64))
+    def none(cls, size: int, watched: bool = False) -> "Endings":
+        return cls(
+            done=np.zeros(size, np.bool_),
+            served=np.zeros(size),
+            lost_mw=np.zeros((size, 3)),
+            counts=np.zeros((size, 4), np.int64),
+            consequences=np.zeros((size, len(Consequences._fields) * watched)),
+        )
 
 
 class BulkSolver(ABC):

@@ -64,7 +64,8 @@ class DirectSolver(Solver):
         self._switch(lines, True)
 
     def inject(self, state: State) -> None:
-        self._state = replace(state.copy(), closed=self._state.closed, link_on=self._state.link_on)
+        link_on = self._state.link_on & state.link_on
+        self._state = replace(state.copy(), closed=self._state.closed, link_on=link_on)
 
     def totals(self) -> tuple[float, int]:
         return float(self._state.demand_mw.sum()), self._n_islands

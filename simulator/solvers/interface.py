@@ -98,7 +98,8 @@ class Solver(ABC):
 
     @abstractmethod
     def inject(self, state: State) -> None:
-        """Take over the injections and units of ``state``. :meth:`trip` must follow."""
+        """Take over the injections and units of ``state``, and stop the links that it has
+        stopped. :meth:`trip` must follow."""
 
     @abstractmethod
     def totals(self) -> tuple[float, int]:

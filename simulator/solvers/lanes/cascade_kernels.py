@@ -6,11 +6,28 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy import uint64
 
-from simulator.arrays import Ints
+from simulator.arrays import Floats, Ints
 from simulator.jit import kernel
 from simulator.model.stream_kernels import stream_key, uniform
-from simulator.solvers.bulk import BUS, LINE, Endings, Protection
-from simulator.solvers.lanes.lane_kernels import lose_equipment, participate, restore, restore_units
+from simulator.solvers.bulk import (
+    BUS,
+    LINE,
+    TRIPPED_LINES,
+    WORST_LINE,
+    WORST_LOADING,
+    Endings,
+    Protection,
+)
+from simulator.solvers.lanes.lane_kernels import (
+    OUTSIDE,
+    SEPARATED,
+    lose_equipment,
+    mark_outside,
+    participate,
+    restore,
+    restore_units,
+    sum_consequences,
+)
 from simulator.solvers.lanes.layout import Layout
 from simulator.solvers.lanes.records import Fixed, Origin, Work
 from simulator.solvers.lanes.sweep_kernels import (
@@ -52,7 +69,9 @@ def run_sets(
     running, blamed = np.full(WIDTH, _IDLE), np.zeros(WIDTH, np.int64)
     n_tripped, n_failed, n_exposed = np.zeros((3, WIDTH), np.int64)
     relay_key, served = np.zeros(WIDTH, np.uint64), np.zeros(WIDTH)
-    every_column = np.arange(len(p.record) if c.participates else 0).astype(np.uint32)
+    every_column = np.arange(len(p.record) if c.participates or rule.watched else 0).astype(
+        np.uint32
+    )
     any_held, hides, draws = origin.held.any(), rule.hidden_failure > 0, rule.upper > rule.lower
     whole = 0.0
     for k in range(len(p.record) - 1, -1, -1):  # in the order of the sweep, to round as it does
@@ -73,6 +92,13 @@ def run_sets(
         held[slot] &= ~(1 << lane)
         return was
 
+    def note_overload(found: Floats, slot: int, loading: float) -> None:
+        """Of lines that tie, the first in the file."""
+        ahead = loading > found[WORST_LOADING] * (1 + 1e-9)
+        ties = loading >= found[WORST_LOADING] * (1 - 1e-9)
+        if ahead or (ties and p.line[slot] < found[WORST_LINE]):
+            found[WORST_LINE], found[WORST_LOADING] = p.line[slot] + 1, loading
+
     next_set, active, rebalanced = 0, 0, 0
     while True:
         fresh = 0
@@ -91,7 +117,9 @@ def run_sets(
             n_failed[lane] = n_exposed[lane] = 0
             relay_key[lane] = stream_key(rule.seed, trials[i], rule.relay_purpose)
             restore(c, origin, w, lane)
-            if c.participates or element[set_start[i] : set_start[i + 1]].any():
+            if rule.watched:
+                w.apart[lane] = 0
+            if c.participates or rule.watched or element[set_start[i] : set_start[i + 1]].any():
                 restore_units(origin, w, lane)
             active |= 1 << lane
             out.done[i] = True
@@ -122,7 +150,8 @@ def run_sets(
             if active >> lane & 1 and w.sums[lane] != counts[running[lane], ISLANDS]:
                 counts[running[lane], ISLANDS] = w.sums[lane]
                 rebalanced |= 1 << lane
-        if c.participates and rebalanced & ~given_up:
+        is_labelled = c.participates and rebalanced & ~given_up != 0
+        if is_labelled:
             label_islands(p, w, every_column)
             for lane in range(WIDTH):
                 if (rebalanced & ~given_up) >> lane & 1:
@@ -150,6 +179,8 @@ def run_sets(
                 excess = flow - c.level[hot]
                 if abs(excess) < _UNSURE * b * abs(angle) or (excess > 0 and rule.stop_at_overload):
                     given_up |= 1 << lane
+                if rule.watched and excess > 0 and blamed[lane] == BY_SET:
+                    note_overload(out.consequences[running[lane]], hot, flow / c.capacity[hot])
                 trips = excess > 0 or rule.lower < 1
                 if draws and trips:
                     chance = (flow / c.capacity[hot] - rule.lower) / (rule.upper - rule.lower)
@@ -162,6 +193,7 @@ def run_sets(
             if not active >> lane & 1:
                 continue
             i, now, n_trips = running[lane], w.sums[WIDTH + lane], n_tripped[lane]
+            is_first = blamed[lane] == BY_SET
             out.lost_mw[i, blamed[lane]] += served[lane] - now
             served[lane], blamed[lane] = now, BY_OVERLOAD if n_trips else BY_HIDDEN
             if hides:
@@ -177,7 +209,17 @@ def run_sets(
             counts[i, TRIPPED] += n_trips
             counts[i, ROUNDS] += n_trips > 0
             out.done[i] &= not given_up >> lane & 1
-            if not (n_trips and out.done[i]):
+            ends = not (n_trips and out.done[i])
+            if rule.watched and (is_first or ends):
+                if counts[i, ISLANDS] != origin.islands:
+                    if not is_labelled:
+                        label_islands(p, w, every_column)
+                    is_labelled = True
+                    mark_outside(c, origin, w, lane, SEPARATED * is_first + OUTSIDE * ends)
+                if ends:
+                    sum_consequences(c, origin, w, lane, out.consequences[i])
+                    out.consequences[i, TRIPPED_LINES] = counts[i, TRIPPED]
+            if ends:
                 out.served[i] = now / whole if whole > 0 else 1.0
                 running[lane] = _IDLE
                 active &= ~(1 << lane)

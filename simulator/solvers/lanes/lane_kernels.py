@@ -2,12 +2,17 @@
 
 import numpy as np
 
+from simulator.arrays import Floats
 from simulator.flow.sharing import DEADBAND
 from simulator.jit import kernel
-from simulator.solvers.bulk import BUS
+from simulator.solvers.bulk import BUS, CUT_OFF, GENERATOR, LOST_GENERATION
 from simulator.solvers.lanes.layout import Layout
 from simulator.solvers.lanes.records import Fixed, Origin, Work
 from simulator.solvers.lanes.vector_kernels import WIDTH
+
+STRUCK, SEPARATED, OUTSIDE = 1, 2, 4
+"""Bits of ``Work.apart``: at a bus that failed; outside the main island after the outage; and
+outside it at the end."""
 
 
 @kernel
@@ -33,12 +38,15 @@ def lose_equipment(p: Layout, c: Fixed, w: Work, lane: int, element: int, positi
     if element == BUS:
         k = p.column[position]
         w.values[c.demand[k] + lane] = w.values[c.supply[k] + lane] = 0.0
+        for offset in (c.demand[k], c.supply[k]):
+            if offset:
+                w.apart[lane, (offset - c.first_stock) // WIDTH] = STRUCK | SEPARATED
         if c.supply[k]:
             stock = (c.supply[k] - c.first_stock) // WIDTH
             for unit in range(c.unit_start[stock], c.unit_start[stock + 1]):
                 w.unit_mw[lane, unit], w.unit_on[lane, unit] = 0.0, False
         return True
-    lost = c.generator_unit[position]
+    lost = c.generator_unit[position] if element == GENERATOR else -1
     if lost < 0:
         return False
     w.unit_mw[lane, lost], w.unit_on[lane, lost] = 0.0, False
@@ -47,6 +55,40 @@ def lose_equipment(p: Layout, c: Fixed, w: Work, lane: int, element: int, positi
         left += w.unit_mw[lane, unit]
     w.values[c.first_stock + stock * WIDTH + lane] = left
     return True
+
+
+@kernel
+def mark_outside(c: Fixed, origin: Origin, w: Work, lane: int, bit: int) -> None:
+    """Set a bit of the stocks outside the main islands. Needs: ``label_islands`` has run on all
+    columns."""
+    held, most, apart, label = w.need[0], w.need[1], w.apart[lane], w.label[lane:]
+    column, island = c.stock_column, origin.island
+
+    def root_of(stock: int) -> np.uint64:
+        return np.uint64(label[column[stock] * np.uint64(WIDTH)])
+
+    for stock in range(len(column)):
+        held[root_of(stock)] = most[island[stock]] = 0.0
+    for stock in range(len(column)):
+        held[root_of(stock)] += origin.importance[stock] * (not apart[stock] & STRUCK)
+    for stock in range(len(column)):
+        most[island[stock]] = max(most[island[stock]], held[root_of(stock)])
+    for stock in range(len(column)):
+        if held[root_of(stock)] < most[island[stock]]:
+            apart[stock] |= bit
+
+
+@kernel
+def sum_consequences(c: Fixed, origin: Origin, w: Work, lane: int, out: Floats) -> None:
+    """At the end of a cascade, from the bits that have been set."""
+    stocks, apart = w.values[c.first_stock + lane :], w.apart[lane]
+    for stock in range(c.n_supplies, len(apart)):
+        if apart[stock] & SEPARATED:
+            lost = origin.stock[stock] - stocks[stock * WIDTH]
+            out[CUT_OFF] += lost * c.customers[c.stock_column[stock]]
+    for unit in range(len(origin.unit_mw)):
+        if apart[c.unit_stock[unit]] & OUTSIDE or not w.unit_on[lane, unit]:
+            out[LOST_GENERATION] += origin.unit_mw[unit]
 
 
 @kernel

@@ -50,6 +50,10 @@ class Origin(NamedTuple):
     """A list of slots."""
     islands: int
     """The number of roots."""
+    island: Ints
+    importance: Floats
+    """These two are by stock, and only for consequences: its island, and its part in the claim
+    to be the main one."""
 
 
 class Work(NamedTuple):
@@ -75,3 +79,5 @@ class Work(NamedTuple):
     need: Floats
     """Shape (3, columns), by root, for one lane: the MW to share out, twice, and the shares."""
     unit_list: Ints
+    apart: Ints
+    """By lane and stock: the bits of ``lane_kernels``, for consequences."""

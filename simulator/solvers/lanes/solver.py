@@ -1,12 +1,22 @@
 """The lanes behind the bulk interface: it lays a model and an onset out for the kernels."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from simulator.arrays import Array, Floats, Ints, ratio
 from simulator.elimination.pattern import analyse
 from simulator.flow.links import NEGLIGIBLE_MW
 from simulator.grid.network import grouped
-from simulator.solvers.bulk import BUS, BulkSolver, Endings, Onset, OutageSets, Protection
+from simulator.solvers.bulk import (
+    BUS,
+    BulkSolver,
+    Endings,
+    Onset,
+    OutageSets,
+    Protection,
+    importance,
+)
 from simulator.solvers.interface import Model
 from simulator.solvers.lanes.cascade_kernels import ISLANDS, run_sets
 from simulator.solvers.lanes.layout import ZERO, lay_out
@@ -74,6 +84,7 @@ class LaneSolver(BulkSolver):
             failed=np.zeros((WIDTH, 2 * system.grid.n_lines), np.uint32),
             need=np.zeros((3, n)),
             unit_list=np.zeros(len(stock) + 1, np.int64),
+            apart=np.zeros((WIDTH, len(stock_column)), np.uint8),
         )
         self._lower: float | None = None
         self._has_own_limits = True
@@ -85,11 +96,17 @@ class LaneSolver(BulkSolver):
     def endings(
         self, onset: Onset, sets: OutageSets, trials: Ints, protection: Protection
     ) -> Endings:
-        out, grid, work = Endings.none(len(sets)), self._model.system.grid, self._work
+        out, grid, work = (
+            Endings.none(len(sets), protection.watched),
+            self._model.system.grid,
+            self._work,
+        )
         if onset.state.link_on.any():
             return out
         if self._laid_out is None or self._laid_out[0] is not onset:
             self._laid_out = onset, self._origin(onset)
+        if protection.watched and not self._laid_out[1].importance.any():
+            self._weigh(onset, self._laid_out[1])
         if onset.limits_mw is not None or not self._has_own_limits:
             model = self._model
             capacity, level = onset.limits_mw or (model.system.capacity_mw, model.level_mw)
@@ -126,6 +143,21 @@ class LaneSolver(BulkSolver):
             unit_on=state.unit_on[self._unit],
             exposing=self._layout.slot[onset.exposing],
             islands=onset.islands + int(np.count_nonzero(~self._model.network.live)),
+            island=np.zeros(len(bus), np.int64),
+            importance=np.zeros(len(bus)),
+        )
+
+    def _weigh(self, onset: Onset, origin: Origin) -> None:
+        state, fixed, network = onset.state, self._fixed, self._model.network
+        bus, none = self._bus[fixed.stock_column], np.zeros(network.n_buses)
+        if onset.islands > 1:
+            origin.island[:] = (
+                replace(network, closed=state.closed.copy()).islands()[1][bus].clip(0)
+            )
+        origin.importance[:] = np.where(
+            np.arange(len(bus)) < fixed.n_supplies,
+            importance(state.supply_mw, none)[bus],
+            importance(none, state.demand_mw)[bus],
         )
 
 

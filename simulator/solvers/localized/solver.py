@@ -127,6 +127,10 @@ class FastSolver(Solver):
         sink_mw = state.absorbed_mw[bus[a.sink_column]]
         changed[a.sink_column[sink_mw != a.sink_mw]] = True
         a.sink_mw[:] = sink_mw
+        for link in np.flatnonzero(a.link_on & ~state.link_on):
+            a.link_on[link], changed[[a.link_from[link], a.link_to[link]]] = False, True
+            a.fixed[a.link_from[link]] += a.link_withdrawal[link]
+            a.fixed[a.link_to[link]] -= a.link_injection[link]
         a.mark[a.island[changed]] = ws.REBALANCE
         a.supply[:], a.demand[:] = supply, demand
         a.unit_mw[:], a.unit_on[:] = state.unit_mw, state.unit_on
