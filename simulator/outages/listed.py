@@ -11,7 +11,7 @@ from simulator.cascade.events import Outage
 from simulator.errors import InputError, under
 from simulator.flow.dispatch import running_generators
 from simulator.grid.model import Grid
-from simulator.grid.names import find_bus, find_generator, find_line
+from simulator.grid.names import find_bus, find_generator, find_line, find_link
 from simulator.model.system import require_separate_generators
 from simulator.outages.base import Outages, Target
 from simulator.plugins import Options
@@ -46,6 +46,7 @@ class Group(Options):
     buses: Any = ()
     generators: Any = ()
     time_s: float = Field(default=0.0, ge=0)
+    links: Any = ()
 
 
 def named_outage(grid: Grid, named: Any) -> Outage:
@@ -74,8 +75,8 @@ def _resolve(grid: Grid, groups: list[Group]) -> Outage:
         return np.unique(np.array([find(grid, name) for name in names], dtype=np.int64))
 
     lines, buses = found("lines", find_line), found("buses", find_bus)
-    generators = found("generators", find_generator)
-    outage = Outage(lines, buses, generators)
+    generators, links = found("generators", find_generator), found("links", find_link)
+    outage = Outage(lines, buses, generators, links=links)
     require_in_service(grid, outage)
     return outage
 
@@ -95,6 +96,10 @@ def require_in_service(grid: Grid, outage: Outage) -> None:
     for generator in outage.generators:
         if not running_generators(grid)[generator]:
             raise InputError(f"generator {generator + 1} is out of service; remove it here")
+    for link in outage.links:
+        ends = [grid.links.from_bus[link], grid.links.to_bus[link]]
+        if not (grid.links.in_service[link] and grid.buses.in_service[ends].all()):
+            raise InputError(f"link {grid.link_label(link)} is out of service; remove it here")
 
 
 def why_inert(grid: Grid, line: int) -> str:

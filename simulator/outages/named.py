@@ -7,12 +7,11 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.cascade.events import Outage
-from simulator.errors import InputError
 from simulator.outages.base import ArrayPlan
 from simulator.readers.contingencies.entry import Failure
-from simulator.solvers.bulk import BUS, GENERATOR, LINE, OutageSets
+from simulator.solvers.bulk import BUS, GENERATOR, LINE, LINK, OutageSets
 
-CODES = {"lines": LINE, "buses": BUS, "generators": GENERATOR, "links": 3}
+CODES = {"lines": LINE, "buses": BUS, "generators": GENERATOR, "links": LINK}
 """For each field of ``Outage``, its value in ``OutageSets.element``."""
 _KINDS = {code: kind for kind, code in CODES.items()}
 
@@ -52,9 +51,7 @@ def outage_of(failures: Iterable[Failure]) -> Outage:
     def at(time_s: float) -> Outage:
         own = by_time[time_s]
         lines, buses, units, links = (np.array(sorted(own.get(k, ())), np.int64) for k in CODES)
-        if len(links):
-            raise InputError("HVDC links cannot fail yet; remove them here")
-        return Outage(lines, buses, units)
+        return Outage(lines, buses, units, links=links)
 
     return at(0.0)._replace(later=tuple((time_s, at(time_s)) for time_s in sorted(by_time)[1:]))
 
