@@ -18,9 +18,12 @@ def settle(gen: Floats, at: Ints, holding: Bools, *, last_wins: bool) -> Ints:
     gen[pinned, QG] = gen[pinned, QMAX]
     usable = (gen[:, VG] > 0) & (gen[:, VG] < 2)  # the others are refused later, by name
     units = np.flatnonzero(holding & usable)[:: -1 if last_wins else 1]
+    if not last_wins:  # the first that has a range to regulate with
+        units = units[np.argsort(pinned[units], kind="stable")]
     _, winner, group = np.unique(at[units], return_index=True, return_inverse=True)
     chosen = gen[units[winner], VG][group]
-    differing = np.unique(at[units][np.abs(gen[units, VG] - chosen) > 1e-6])
+    overruled = np.abs(gen[units, VG] - chosen) > 1e-6
+    differing = np.unique(at[units][overruled & (last_wins | ~pinned[units])])
     gen[units, VG] = chosen
     return differing
 

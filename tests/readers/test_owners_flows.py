@@ -130,3 +130,35 @@ def as_rawx(name, tmp_path, **second_unit):
 )
 def test_rawx_has_the_defaults_and_wind_machines_of_raw(tmp_path, name, fields):
     assert_owners_flows(as_rawx(name, tmp_path, **fields), name)
+
+
+def test_unit_without_a_reactive_range_does_not_set_its_buss_voltage(tmp_path):
+    text = (INPUTS / "psse-generator-defaults.raw").read_text()
+    (path := tmp_path / "a.raw").write_text(
+        text.replace("2,'1',60,", "2,'0',0,0,0,0,0.98\n2,'1',60,")
+    )
+    grid = load_grid(path)
+    assert_owners_flows(grid, "psse-generator-defaults.raw")
+    assert not grid.notices
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        "LoadID, LoadSMW, LoadSMVR, LoadIMW, LoadIMVR, LoadZMW, LoadZMVR, LoadStatus",
+        "ID, SMW, SMvar, IMW, IMvar, ZMW, ZMvar, Status",
+    ],
+)
+def test_powerworld_loads_keep_their_parts(tmp_path, fields):
+    import powerio
+
+    text = powerio.emit(powerio.parse(INPUTS / "psse-wind-power-factor.raw"), "powerworld").text
+    start = text.index("DATA (Load")
+    load = f'DATA (Load, [BusNum, {fields}])\n{{\n3 "1" 20 10 5 2 3 1 "Closed"\n'
+    (path := tmp_path / "a.aux").write_text(text[:start] + load + text[text.index("}", start) :])
+    grid = load_grid(path)
+    assert (grid.devices.loads.current_mva, grid.devices.loads.impedance_mva) == (
+        [5 + 2j],
+        [3 + 1j],
+    )
+    assert grid.buses.load_mw[2] == 28

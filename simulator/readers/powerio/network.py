@@ -1,6 +1,7 @@
 """From the network that powerio parsed to a grid."""
 
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,7 @@ from simulator.readers.psse.substations import split_buses
 from simulator.readers.psse.text import prepared
 from simulator.readers.reading import Reading
 
+_LOAD_HEADING = re.compile(r"(?im)^[ \t]*(DATA\s*\(\s*Load\s*,|Load\s*\()[^()]*\)")
 _UNVERIFIED = "is unverified: no such file was held against the tool that wrote it"
 _WARNINGS = {
     "pwb": "the .pwb reader is known to misread some files, such as every load as 100 MW; check "
@@ -71,9 +73,17 @@ def _source(
         text, records = prepared(text, case)
     elif token == "psse-rawx":
         text, records = complete_rawx(text, case.source)
+    elif token == "powerworld":
+        text = _LOAD_HEADING.sub(_with_long_names, text)
     elif token == "ieee-cdf":
         text = with_true_counts(text, case)
     return text.encode(), records
+
+
+def _with_long_names(heading: re.Match[str]) -> str:
+    """powerio keeps the parts of PowerWorld's loads only under their older, longer names."""
+    text = re.sub(r"(?i)\b([SIZ])MW\b", r"Load\1MW", heading[0])
+    return re.sub(r"(?i)\b([SIZ])Mvar\b", r"Load\1MVR", text)
 
 
 def _buses(data: Record, case: Builder, named: bool) -> None:
@@ -171,6 +181,13 @@ def _loads(data: Record, case: Builder) -> None:
             case.devices.load(name, load["bus"], current, impedance)
         elif model and model["kind"] != "constant_power" and any(power):
             case.lacks("loads that follow a power of the voltage", name)
+        elif extras := load.get("extras"):  # where powerio leaves the parts of PowerWorld's loads
+            parts = {
+                key.lower().removeprefix("load").replace("mvar", "mvr"): value
+                for key, value in extras.items()
+            }
+            current, impedance = (complex(*floats(parts, f"{k}mw", f"{k}mvr")) for k in "iz")
+            case.devices.load(name, load["bus"], current, impedance)
     for unit in _running(data, "storage"):
         case.load(unit["bus"], *floats(unit, "ps", "qs"))
     for shunt in _running(data, "shunts"):

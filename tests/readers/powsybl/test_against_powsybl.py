@@ -95,12 +95,12 @@ def test_random_network_gives_powsybls_flows_and_ratings(tmp_path, seed, name):
         case = saved(unsolved(seed), tmp_path / name)
         network = pb.network.load(case)
     if name.startswith("a.raw") and len(stations := network.get_vsc_converter_stations()):
-        # PowSyBl's import guesses the DC voltage, so its losses are not those that it wrote.
+        # PowSyBl's import guesses the DC voltage, and may take the inverter's power as sent.
         own = unsolved(seed)
         losses = own.get_vsc_converter_stations().loss_factor.tolist()
         network.update_vsc_converter_stations(id=list(stations.index), loss_factor=losses)
-        kv = own.get_hvdc_lines().nominal_v.tolist()
-        network.update_hvdc_lines(id=list(network.get_hvdc_lines().index), nominal_v=kv)
+        written = own.get_hvdc_lines()[["nominal_v", "target_p"]]
+        network.update_hvdc_lines(written.set_axis(network.get_hvdc_lines().index))
     grid = load_grid(case)
     assert_same_lines(grid, flows(grid), *solved(network, pb.loadflow.run_dc), atol=1e-5)
     if len(network.get_lcc_converter_stations()):
