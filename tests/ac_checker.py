@@ -30,7 +30,8 @@ def check_ac_state(base, state):
     every, full = np.arange(grid.n_buses), base.state.demand_mw
     served = np.divide(state.demand_mw, full, out=np.zeros(len(full)), where=full > 0)
     reactive = by_node(every, bus[:, 3] * (bus[:, 2] > 0)) * served + state.lone_mvar
-    shunts = by_node(every, (bus[:, 4] - 1j * bus[:, 5]) * grid.buses.in_service) * size**2
+    susceptance = np.where(state.capacitor_on[node], bus[:, 5], np.minimum(bus[:, 5], 0))
+    shunts = by_node(every, (bus[:, 4] - 1j * susceptance) * grid.buses.in_service) * size**2
     made = state.generation_mw + 1j * state.generation_mvar + state.link_mw
     taken = state.demand_mw + 1j * reactive + shunts + by_node(start, sent) + by_node(end, received)
     np.testing.assert_allclose(made, taken, atol=MVA, rtol=0)
@@ -46,6 +47,10 @@ def check_ac_state(base, state):
         above = size[k] - base.data.set_point_pu[able[0]]
         margin = options.limit_tolerance_pu * grid.base_mva + MVA
         assert low - margin <= q <= high + margin
+        if abs(state.at_limit[k]) == 2:  # it cycled, and is held whatever its voltage
+            assert options.collapse == "local"
+            assert abs(q - (high if state.at_limit[k] > 0 else low)) < MVA
+            continue
         assert above <= options.limit_tolerance_pu or abs(q - low) < MVA
         assert above >= -options.limit_tolerance_pu or abs(q - high) < MVA
 

@@ -73,16 +73,16 @@ def cascade(solver, capacity_mva, lines, after_round=lambda solver: None):
     while len(lines):
         rounds.append([int(line) for line in lines])
         state.closed[lines] = False
-        island = replace(grid.network, closed=state.closed.copy()).islands()[1] + 1
-        balance(grid, state, island, link_on)
+        balance(grid, state, link_on)
         while solver.settle():
-            balance(grid, state, island, link_on)
+            balance(grid, state, link_on)
         after_round(solver)
         lines = np.flatnonzero(state.apparent_mva > capacity_mva + 1e-6)
     return state.demand_mw.sum() / state.initial_demand_mw.sum(), rounds
 
 
-def balance(grid, state, island, link_on):
+def balance(grid, state, link_on):
+    island = replace(grid.network, closed=state.closed.copy()).islands()[1] + 1
     supply, demand = np.bincount(island, state.supply_mw), np.bincount(island, state.demand_mw)
     dead = state.voltage_pu[grid.node] == 0
     link_on &= ~dead[grid.links.from_bus] & ~dead[grid.links.to_bus]

@@ -110,7 +110,7 @@ def _compare(store: WeighedStore, under_dc: Group, under_ac: Group) -> Compariso
         values = {
             **{f"dc_{name}": dc[name] for name in ("yield", "lost_mw", "failed_lines")},
             **{f"ac_{name}": ac[name] for name in ("yield", "lost_mw", "failed_lines")},
-            **{name: ac[name] for name in ("lost_collapse_mw", "lost_undervoltage_mw")},
+            **{name: ac[name] for name in AC_ONLY if name.startswith("lost_")},
         }
         shares = {"ac_worse": gap < -APART, "ac_better": gap > APART, "all": np.ones(len(gap))}
         for name, column in (values | shares).items():

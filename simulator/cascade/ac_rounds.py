@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from simulator.arrays import Floats
 from simulator.cascade.changes import Change, by_policy
-from simulator.cascade.events import COLLAPSE, UNDERVOLTAGE, Outcome, Shed, Step
+from simulator.cascade.events import COLLAPSE, OVERVOLTAGE, UNDERVOLTAGE, Outcome, Shed, Step
 from simulator.cascade.policy import Action
 from simulator.cascade.rounds import Cascade
 from simulator.solvers.ac.rounds import PlainAcSolver
@@ -21,8 +23,20 @@ class AcCascade(Cascade):
         if observe is not None:
             observe()
 
+    def _record_trips(self, resolved: int, is_blamed: bool = True) -> None:
+        """A step and a shedding event for each thing that over-voltage has tripped."""
+        state, now = self.state, self.clock.now
+        for bus, voltage, lines, lost_mw in self.solver.trips:
+            lost_mw *= is_blamed
+            state.failed_lines += len(lines)
+            state.exposing = np.concatenate([state.exposing, lines])
+            state.lost_mw[OVERVOLTAGE] += lost_mw
+            state.sheds += (Shed(now, state.round, OVERVOLTAGE, bus, lost_mw, voltage),)
+            self.steps.append(Step(now, state.round, OVERVOLTAGE, len(lines), resolved, lost_mw))
+
     def _record_losses(self, resolved: int) -> None:
-        """A step without lines for each cause, and the shedding events behind them."""
+        """The trips; then a step without lines for each cause, and the events behind them."""
+        self._record_trips(resolved)
         if not self.solver.losses:
             return
         state, now = self.state, self.clock.now
@@ -31,7 +45,9 @@ class AcCascade(Cascade):
             for is_collapse, bus, lost_mw, voltage in self.solver.losses
         ]
         state.sheds += tuple(sheds)
-        for cause in (UNDERVOLTAGE, COLLAPSE):
+        # A local cut comes before the shedding, and a uniform one only stands after it.
+        is_local = self.solver.settler.base.options.is_local
+        for cause in (COLLAPSE, UNDERVOLTAGE) if is_local else (UNDERVOLTAGE, COLLAPSE):
             if lost_mw := sum(shed.lost_mw for shed in sheds if shed.cause == cause):
                 state.lost_mw[cause] += lost_mw
                 self.steps.append(Step(now, state.round, cause, 0, resolved, lost_mw))
@@ -42,6 +58,8 @@ class AcCascade(Cascade):
             lost_collapse_mw=self.state.lost_mw[COLLAPSE],
             lost_undervoltage_mw=self.state.lost_mw[UNDERVOLTAGE],
             lowest_voltage_pu=self.solver.lowest_pu,
+            lost_overvoltage_mw=self.state.lost_mw[OVERVOLTAGE],
+            scaled_islands=self.solver.scaled,
         )
 
     def prevent(self, actions: Sequence[Action]) -> bool:
@@ -49,7 +67,9 @@ class AcCascade(Cascade):
         if change := by_policy(self.state, self.solver, actions, preventive=True):
             resolved, shed_mw = self.solver.trip(change.lines)
             shed_mw += sum(loss.lost_mw for loss in self.solver.losses)
+            shed_mw += sum(trip.lost_mw for trip in self.solver.trips)
             super()._record(change, resolved, shed_mw)
+            self._record_trips(resolved, is_blamed=False)
         return change is not None
 
     def vary_demand(self, factors: Floats, prevented_mw: Floats | None) -> None:

@@ -1,5 +1,6 @@
 """Systems under any capacity rule, also one that needs the flows after outages."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from simulator.cascade.single_outages import largest_flows
 from simulator.errors import under
 from simulator.flow.dispatch import OperatingPoint
 from simulator.flow.dispatch_rules import DISPATCHES
-from simulator.flow.power_flows import Ac, Dc
+from simulator.flow.power_flows import POWER_FLOWS, Ac, Dc, PowerFlow
 from simulator.grid.model import Grid
 from simulator.model.capacity import CAPACITIES, Capacity
 from simulator.model.system import System, warn_of_lower_capacity, with_capacity
@@ -24,11 +25,20 @@ def flow_settings(settings: CascadeSettings) -> CascadeSettings:
     return settings.model_copy(update={name: getattr(default, name) for name in others})
 
 
-def sizing_models(rule: Capacity, settings: CascadeSettings) -> list[CascadeSettings]:
-    """Those whose flows the rule must cover, these settings' own first."""
+def sizing_models(
+    rule: Capacity, settings: CascadeSettings, swept: Sequence[PowerFlow] = ()
+) -> list[CascadeSettings]:
+    """Those whose flows the rule must cover, these settings' own first.
+
+    ``both`` covers DC flow and every AC flow among those ``swept`` in the study, so that all get
+    the same capacities. Without any, it covers the default one.
+    """
     own = flow_settings(settings)
-    other = own.model_copy(update={"power_flow": Dc() if own.is_ac else Ac()})
-    return [own, other] if rule.flows == "both" else [own]
+    if rule.flows != "both":
+        return [own]
+    under_ac = [flow for flow in (own.power_flow, *swept) if isinstance(flow, Ac)] or [Ac()]
+    flows = {str(POWER_FLOWS.describe(flow)): flow for flow in (own.power_flow, Dc(), *under_ac)}
+    return [own.model_copy(update={"power_flow": flow}) for flow in flows.values()]
 
 
 def n_minus_1_flows(grid: Grid, point: OperatingPoint, settings: CascadeSettings) -> Floats:

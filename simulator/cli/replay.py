@@ -21,6 +21,7 @@ _VERBS = {
     "reclose": "reclosed",
     "collapse": "voltage collapse",
     "undervoltage": "under-voltage shedding",
+    "overvoltage": "over-voltage",
 }
 
 
@@ -63,14 +64,23 @@ def command(
     events = list_events(log.steps, log.lines, log.loading)
     sheds = {
         cause: iter([shed for shed in log.sheds if shed.cause == cause])
-        for cause in (Cause.COLLAPSE, Cause.UNDERVOLTAGE)
+        for cause in (Cause.COLLAPSE, Cause.UNDERVOLTAGE, Cause.OVERVOLTAGE)
     }
+    power_flow = store.header.points[point].scenario["cascade"].get("power_flow", {})
+    is_local = power_flow.get("collapse") == "local"
     for time_s, round, cause, count, resolved, lost_mw in log.steps:
         clock = f" at {time_s:.3f} s" if row["duration_s"] else ""
         title = f"\nround {round}{clock}: {_VERBS[Cause(cause).name.lower()]}"
+        if cause == Cause.OVERVOLTAGE:
+            lines = [grid.line_label(next(events).line - 1) for _ in range(count)]
+            say(f"{title}; {lost_mw:.1f} MW lost")
+            _list(_trip_cells(grid, next(sheds[Cause.OVERVOLTAGE]), lines))
+            continue
         if cause in sheds:
             say(f"{title}; {lost_mw:.1f} MW lost")
-            _list([_shed_text(grid, shed) for shed in _take(sheds[Cause(cause)], lost_mw)])
+            _list(
+                [_shed_text(grid, shed, is_local) for shed in _take(sheds[Cause(cause)], lost_mw)]
+            )
             continue
         say(
             f"{title}, {count} line{'s' * (count != 1)}; {lost_mw:.1f} MW lost; "
@@ -84,6 +94,8 @@ def command(
     )
     if is_ac:
         say(f"lowest voltage {row['lowest_voltage_pu']:.3f} pu")
+    if is_ac and row["scaled_islands"]:
+        say(f"no local cut was found for {plural(row['scaled_islands'], 'island')}: all was scaled")
     if row["overloads_left"]:
         say(f"{row['overloads_left']} lines were still overloaded at the horizon")
     if row["note"]:
@@ -115,11 +127,20 @@ def _take(sheds: Iterator["Shed"], lost_mw: float) -> Iterator["Shed"]:
             return
 
 
-def _shed_text(grid: "Grid", shed: "Shed") -> str:
+def _trip_cells(grid: "Grid", shed: "Shed", lines: list[str]) -> list[str]:
+    bus = f"bus {grid.bus_label(shed.bus)} at {shed.voltage_pu:.3f} pu"
+    if lines:
+        return [f"{bus} trips {lines[0]}", *lines[1:]]
+    return [f"{bus} dies" if shed.lost_mw else f"{bus} trips its capacitor"]
+
+
+def _shed_text(grid: "Grid", shed: "Shed", is_local: bool) -> str:
     from simulator.cascade.events import UNDERVOLTAGE
 
     bus, voltage = f"bus {grid.bus_label(shed.bus)}", f"{shed.voltage_pu:.3f} pu"
     if shed.cause == UNDERVOLTAGE:
         return f"{bus} at {voltage} sheds {shed.lost_mw:.1f} MW"
+    if is_local and shed.voltage_pu:
+        return f"{shed.lost_mw:.1f} MW is cut, most at {bus}, which is then at {voltage}"
     end = f"holds at {voltage}" if shed.voltage_pu else "dies"
     return f"the island of {bus} loses {shed.lost_mw:.1f} MW and {end}"

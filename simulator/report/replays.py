@@ -27,6 +27,15 @@ DEAD, RESOLVED, SHEDS = 1, 2, 32
 # Under AC flow each bus has a second byte, its voltage.
 STEPS_PER_PU = 200
 
+_VERBS = {
+    Cause.OUTAGE: "Outage of",
+    Cause.OVERLOAD: "Overload trips",
+    Cause.HIDDEN: "Hidden failure of",
+    Cause.POLICY: "The policy opens",
+    Cause.RECLOSE: "Reclosing of",
+    Cause.OVERVOLTAGE: "Over-voltage trips",
+}
+
 
 def _packed(*arrays: Array) -> str:
     return base64.b64encode(zlib.compress(b"".join(array.tobytes() for array in arrays))).decode()
@@ -95,7 +104,8 @@ def _run(grid: Grid, replay: Replay, row: dict[str, Any]) -> dict[str, Any]:
         [step.cause for step in replay.steps], [step.n_lines for step in replay.steps]
     ).astype(int)
     ends = np.cumsum([0, *(step.n_lines for step in replay.steps)])
-    becomes = np.array([JUST_FAILED, JUST_FAILED, JUST_FAILED, SWITCHED, 0], np.uint8)
+    becomes = np.full(len(Cause), JUST_FAILED, np.uint8)
+    becomes[[Cause.POLICY, Cause.RECLOSE]] = SWITCHED, 0
     frames, states, done, shed = [], [], 0, 0
     for index, frame in enumerate(replay.frames):
         state[state == JUST_FAILED] = FAILED
@@ -145,8 +155,9 @@ def _buses(grid: Grid, frame: Frame, reflowed: bool, sheds: Sequence[Shed]) -> A
 def _what_voltages_cost(grid: Grid, sheds: Sequence[Shed]) -> str:
     text = ""
     for cause, words in (
+        (Cause.OVERVOLTAGE, "Over-voltage costs {} MW, by trips at bus {}"),
+        (Cause.COLLAPSE, "Voltage collapse takes {} MW, worst at bus {}"),
         (Cause.UNDERVOLTAGE, "Under-voltage sheds {} MW at bus {}"),
-        (Cause.COLLAPSE, "Voltage collapse takes {} MW, in the island of bus {}"),
     ):
         if own := sorted((s for s in sheds if s.cause == cause), key=lambda s: -s.lost_mw):
             buses = some(list(dict.fromkeys(grid.bus_label(shed.bus) for shed in own)), 3)
@@ -155,13 +166,12 @@ def _what_voltages_cost(grid: Grid, sheds: Sequence[Shed]) -> str:
 
 
 def _what_happened(grid: Grid, lines: Array, causes: Array, index: int) -> str:
-    verbs = ("Outage of", "Overload trips", "Hidden failure of", "The policy opens", "Reclosing of")
     sentences = []
-    for cause in Cause:
+    for cause, verb in _VERBS.items():
         if len(own := lines[causes == cause]):
             named = ", ".join(grid.line_label(line) for line in own[:3])
             sentences.append(
-                f"{verbs[cause]} {plural(len(own), 'line')}: {named}{', ...' * (len(own) > 3)}"
+                f"{verb} {plural(len(own), 'line')}: {named}{', ...' * (len(own) > 3)}"
             )
     return ". ".join(sentences) or (
         "Supply and demand change; no line opens" if index else "All lines as dispatched"

@@ -9,7 +9,21 @@ _LISTS = ("list", "csv", "all", "area", "random_chemistry")
 
 def migrated_point(point: dict[str, Any], version: int) -> dict[str, Any]:
     """A point of the header of a file of this version."""
-    return _from_version_1(point) if version == 1 else point
+    point = _from_version_1(point) if version == 1 else point
+    return _from_version_2(point) if version <= 2 else point
+
+
+def migrated_ac_options(options: dict[str, Any]) -> dict[str, Any]:
+    """Before there was a choice, every collapse was uniform."""
+    return options | {"collapse": options.get("collapse", "uniform")}
+
+
+def _from_version_2(point: dict[str, Any]) -> dict[str, Any]:
+    scenario, cascade = point["scenario"], point["scenario"]["cascade"]
+    if cascade.get("power_flow", {}).get("kind") != "ac":
+        return point
+    cascade = cascade | {"power_flow": migrated_ac_options(cascade["power_flow"])}
+    return point | {"scenario": scenario | {"cascade": cascade}}
 
 
 def _from_version_1(point: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from simulator.results.datasets import get_arrays, get_json, put_arrays, put_json, reading
 from simulator.results.grids import put_grid, read_grid
 from simulator.results.layout import Header
+from simulator.results.migration import migrated_ac_options
 
 if TYPE_CHECKING:
     from simulator.model.system import System
@@ -47,7 +48,7 @@ def read_system(path: Path, system: int) -> "System":
         from simulator.flow.ac.point import AcPoint, AcSetup
 
         about = get_json(group["ac"], "about")
-        options = AcOptions.parse(about["options"])
+        options = AcOptions.parse(migrated_ac_options(about["options"]))
         setup = AcSetup(grid, options, about["share_losses"], **get_arrays(group["ac"]))
         known = {name: values[name] for name in (*given, "apparent_mva") if name in values}
         return System(grid, AcPoint(**known, setup=setup), values["capacity_mw"])

@@ -50,11 +50,15 @@ class CascadeResult:
     lost_undervoltage_mw: float = 0.0
     """Under AC flow, the demand shed for low voltage."""
     shedding: tuple[SheddingEvent, ...] = ()
-    """Each loss to collapse or to low voltage."""
+    """Each loss to collapse or to low voltage, and each trip for over-voltage."""
     lowest_voltage_pu: float | None = None
     """Of a live bus, in any solution on the way; None under DC flow."""
     voltage_pu: Floats | None = None
     """Each bus's voltage at the end, in the file's order: 0 if it is dead, None under DC flow."""
+    lost_overvoltage_mw: float = 0.0
+    """Under AC flow, the demand that trips for over-voltage cost."""
+    scaled_islands: int = 0
+    """Under AC flow, the times that no local cut was found and a whole island was scaled."""
     _system: System = field(kw_only=True)
 
     def __repr__(self) -> str:

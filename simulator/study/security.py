@@ -1,6 +1,6 @@
 """Whether a system is N-1 secure: no single line outage leaves an overload."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Security(NamedTuple):
     """Of those tried, the ones that leave an overload, or no solution."""
     has_limits: bool = True
     is_ac: bool = False
-    """An outage that costs demand by collapse or under-voltage is then insecure too."""
+    """An outage that costs demand to voltage, or trips for over-voltage, is then insecure too."""
 
     @property
     def is_secure(self) -> bool | None:
@@ -44,7 +44,7 @@ class Security(NamedTuple):
         if not self.has_limits:
             return "N-1 secure only because no line has a limit"
         leave = "leaves an overload" if self.insecure <= 1 else "leave an overload"
-        leave += " or a loss to low voltage" * self.is_ac
+        leave += " or a voltage problem" * self.is_ac
         found = f"{self.insecure:,}" if self.insecure else "none"
         if self.interval is None:
             verdict = "not N-1 secure" if self.insecure else "N-1 secure"
@@ -72,7 +72,11 @@ def assess(system: System, settings: CascadeSettings, among: int = 1) -> Securit
     model = flow_settings(settings).model_copy(update={"relay": settings.relay})
     solver = build_solver(system, model)
     secure = sum(
-        not (len(solver.overloaded) or getattr(solver, "losses", None))
+        not (len(solver.overloaded) or (settings.is_ac and _has_voltage_problem(solver)))
         for _ in each_outage(solver, lines)
     )
     return Security(outages, len(lines), len(lines) - secure, is_ac=settings.is_ac)
+
+
+def _has_voltage_problem(solver: Any) -> bool:
+    return bool(solver.losses or solver.trips)

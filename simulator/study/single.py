@@ -69,5 +69,7 @@ def simulate(
         shedding=tuple(list_shedding(engine.sheds, grid)),
         lowest_voltage_pu=outcome.lowest_voltage_pu or None,
         voltage_pu=engine.view.voltage_pu,
+        lost_overvoltage_mw=outcome.lost_overvoltage_mw,
+        scaled_islands=outcome.scaled_islands,
         _system=system,
     )

@@ -20,7 +20,8 @@ from tests.ac_grids import ac_grid, random_ac_grid
 from tests.grids import make_grid
 
 RATED = {"kind": "rating", "min_margin": 1.2}
-CAUSES = ("outage", "overload", "hidden", "policy", "collapse", "undervoltage")
+CAUSES = ("outage", "overload", "hidden", "policy", "collapse", "undervoltage", "overvoltage")
+UNIFORM = {"kind": "ac", "collapse": "uniform"}
 
 
 def engine_on(grid, capacity, policy="none", dispatch="file", **cascade):
@@ -47,7 +48,7 @@ def test_cascades_end_as_in_a_separate_program(case):
     rows = [row for row in reference() if row["case"] == case]
     rule = rows[0]["capacity"]
     capacity = RATED if rule == "rating" else {"kind": "safety_factor", "alpha": float(rule)}
-    engine = engine_on(load_grid(case), capacity)
+    engine = engine_on(load_grid(case), capacity, power_flow=UNIFORM)
     for row in rows[:: 4 if case == "case2383wp" else 1]:
         outcome = engine.run(Outage([int(row["line"]) - 1]))
         assert outcome.failed_lines == int(row["failed_lines"]), row
@@ -126,7 +127,7 @@ def test_the_compiled_and_the_plain_solver_give_the_same_cascades(seed):
 
 
 def test_an_island_past_its_nose_loses_demand_to_collapse():
-    model = {"kind": "ac", "shed_voltage_pu": 0}
+    model = UNIFORM | {"shed_voltage_pu": 0}
     result = simulate(two_lines(120), [1], power_flow=model)
     assert (result.lost_collapse_mw, result.lost_undervoltage_mw) == pytest.approx((24, 0))
     # 96 MW over x = 0.5 gives sin(2 angle) = 0.96, and V = cos(angle) = 0.8.

@@ -74,7 +74,7 @@ def test_every_round_obeys_the_model_and_giving_up_early_changes_nothing(seed):
 
 @both
 def test_an_island_past_its_nose_collapses_to_the_first_level_with_a_solution(kind):
-    solver = kind(two_lines(130, shed_voltage_pu=0))
+    solver = kind(two_lines(130, shed_voltage_pu=0, collapse="uniform"))
     assert cascade(solver, np.inf, [0])[0] == pytest.approx(0.75)  # 104 MW is too much
     assert solver.state.collapse_mw == pytest.approx([0, 32.5])
     assert not solver.state.shed_mw.any()
@@ -119,7 +119,7 @@ def test_only_changed_islands_are_solved_again():
     assert solver.scratch.work[RUNS] == 0
     solver.state.closed[15] = False  # in the first island
     solver.settle()
-    assert solver.scratch.work[RUNS] == 1
+    assert solver.scratch.work[RUNS] == 2  # a rough one, and its polish
     assert (solver.state.voltage_pu[14:] == base.state.voltage_pu[14:]).all()
 
 

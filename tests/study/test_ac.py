@@ -15,6 +15,7 @@ from tests.ac_grids import random_ac_grid
 
 RATED = {"kind": "rating", "min_margin": 1.2}
 BOTH = {"cascade.power_flow": ["dc", "ac"]}
+UNIFORM = {"kind": "ac", "collapse": "uniform"}
 
 
 def study(capacity=RATED, case="case39", **keys):
@@ -38,7 +39,7 @@ def test_losses_by_cause_and_shedding_events_add_up_in_the_exports(swept):
     dc, ac = (runs[runs["cascade.power_flow"] == side].set_index("trial") for side in ("dc", "ac"))
     assert dc.lowest_voltage_pu.isna().all()
     assert ac.lowest_voltage_pu.between(0.7, 1).all()
-    for cause in ("collapse", "undervoltage"):
+    for cause in ("collapse", "undervoltage", "overvoltage"):
         summed = events[events.cause == cause].groupby("trial").lost_mw.sum()
         assert len(summed)
         assert summed.reindex(ac.index, fill_value=0).to_numpy() == pytest.approx(
@@ -87,9 +88,12 @@ def test_capacities_that_differ_are_said_to_and_flows_both_makes_them_the_larger
 
 
 def test_attacks_choose_by_ac_cascades_and_are_not_paired_with_dcs(tmp_path):
-    scenario = study("safety_factor", outages={"kind": "greedy", "k": 1}, sweep=BOTH)
+    sweep = {"cascade.power_flow": ["dc", UNIFORM]}  # which chooses another line than DC
+    scenario = study("safety_factor", outages={"kind": "greedy", "k": 1}, sweep=sweep)
     results = run_study(scenario, tmp_path / "out.h5", workers=1)
-    every = run_study(study("safety_factor"), tmp_path / "all.h5", workers=1)
+    every = run_study(
+        study("safety_factor", cascade={"power_flow": UNIFORM}), tmp_path / "all.h5", workers=1
+    )
     assert results.arrays()["yield"][1] == every.arrays()["yield"].min()
     assert "did not run the same outages" in caveats(WeighedStore(results.path))[-1]
     assert compare(WeighedStore(results.path), Pair(0, 1)) == []
@@ -107,8 +111,9 @@ def test_a_replay_needs_only_the_file(tmp_path):
     assert [shed.lost_mw for replay in replays for shed in replay.sheds] == stored
 
 
-def test_replay_prints_each_shedding_event_under_its_round(swept, cli):
-    out = cli("replay", swept.path, "--trial", 8, "--point", 1).out
+def test_replay_prints_each_shedding_event_under_its_round(tmp_path, cli):
+    scenario = study(cascade={"power_flow": UNIFORM}, outages={"kind": "list", "sets": [[9]]})
+    out = cli("replay", run_study(scenario, tmp_path / "out.h5").path, "--trial", 0).out
     assert "round 2: under-voltage shedding; 88.2 MW lost\n  bus 4 at 0.860 pu sheds 50.0 MW" in out
     assert "bus 31 at 0.893 pu sheds 0.5 MW\n\nround 2: voltage collapse" in out
     assert out.endswith("lowest voltage 0.860 pu\n")

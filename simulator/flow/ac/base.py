@@ -1,6 +1,6 @@
 """The AC base case: the intact grid, solved from given generator outputs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,10 +57,11 @@ def solve_base(
     """The power flow at these outputs, or else the data's own; InputError if there is none.
 
     Each island's reference bus takes its mismatch, or with ``share_losses`` all its generators do,
-    by their outputs. An island without a running generator is dead, and has no demand.
+    by their outputs. An island without a regulating bus is dead, and has no demand.
     """
     data = source if isinstance(source, AcData) else AcData.of(source)
     grid, options, at = data.grid, options or AcOptions(), data.generator_node
+    data = without_unregulated(data, options)
     n, node, state = grid.n_buses, grid.node, AcState.dead(data)
     output = np.where(
         data.running, data.generator_mw if generator_mw is None else generator_mw, 0.0
@@ -78,7 +79,7 @@ def solve_base(
     load = data.load_mva * fed[node]
     load_mvar = sum_by(node, load.imag, n)
     power = sum_by(at, output, n) - sum_by(node, load.real, n) + state.link_mw - 1j * load_mvar
-    admittance = data.admittance(state.closed)
+    admittance = data.admittance(state.closed, state.capacitor_on)
     regulation = data.regulation(data.running, options.q_limits)
 
     share, absorbed = np.zeros(n), np.zeros(n)
@@ -117,6 +118,27 @@ def solve_base(
     return AcBase(data, options, state, output, link_on, absorbed, share, ratio(following, demand))
 
 
+def without_unregulated(data: AcData, options: AcOptions) -> AcData:
+    """With the generators stopped in each island in which none regulates the voltage."""
+    grid, island = data.grid, data.grid.network.islands()[1]
+    regulated = island[data.regulation(data.running, options.q_limits).regulates]
+    stopped = data.running & ~np.isin(island[data.generator_node], regulated)
+    if not stopped.any():
+        return data
+    buses = some(list(grid.bus_labels(np.unique(data.generator_node[stopped]))))
+    fault = f"{grid.name}: no generator regulates the voltage in the island of bus {buses}"
+    remedy = "put one with Qmax above Qmin on a PV or reference bus"
+    if not len(regulated):
+        raise InputError(f"{fault}; {remedy}, or use DC flow")
+    notice(f"{fault}, so under AC flow it is dead; to keep it alive, {remedy}")
+    return replace(
+        data,
+        running=data.running & ~stopped,
+        generator_mw=data.generator_mw * ~stopped,
+        generator_mvar=data.generator_mvar * ~stopped,
+    )
+
+
 def links_between(grid: Grid, fed: Bools) -> Bools:
     """The HVDC links in service with both ends at these nodes."""
     links = grid.links
@@ -132,19 +154,13 @@ def slack_generator(data: AcData, units: Ints) -> int:
 def _solve(island: Island, power_mva: Phasors, share: Floats) -> Solution:
     """From the file's voltages and from the DC flow's; those first if the file has none."""
     data, buses, grid = island.data, island.buses, island.data.grid
-    if not island.regulation.regulates[buses].any():
-        raise InputError(
-            f"{grid.name}: no generator regulates the voltage in the island of bus "
-            f"{grid.bus_label(buses[0])}; put one with Qmax above Qmin on a PV or reference bus, "
-            "or use DC flow"
-        )
     stored = data.voltage_pu[buses]
     is_flat = np.ptp(np.angle(stored)) == 0 and grid.network.shift_rad.any()
     failures = []
     for from_dc in (is_flat, not is_flat):
         try:
             start = np.exp(1j * _dc_angles(island, power_mva.real, share)) if from_dc else stored
-            return island.solve(start, power_mva[buses], share[buses], np.zeros(len(buses)))
+            return island.solve(start, power_mva[buses], share[buses])
         except NoSolution as failure:
             failures.append(failure)
         except SingularGridError:

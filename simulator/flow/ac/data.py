@@ -31,6 +31,8 @@ class AcData(Frozen):
     service has nothing."""
     shunt_pu: Phasors
     """By node: the admittance to ground, with that of the lines inside a merged bus."""
+    capacitor_pu: Floats
+    """By node: the susceptance in ``shunt_pu`` that over-voltage can trip."""
     load_mva: Phasors
     """By bus, not merged: P + jQ, without the shunt; 0 if out of service."""
     voltage_pu: Phasors
@@ -66,6 +68,7 @@ class AcData(Frozen):
             grid,
             line,
             shunt,
+            sum_by(node[on], np.maximum(bus[on, BS], 0) / grid.base_mva, n),
             bus[:, PD] * on + 1j * np.where(on, bus[:, QD], 0),
             magnitude * np.exp(1j * np.deg2rad(angle)),
             _ROUNDING * (sum_by(network.tail, size, n) + sum_by(network.head, size, n)),
@@ -78,12 +81,13 @@ class AcData(Frozen):
             ),
         )
 
-    def admittance(self, closed: Bools) -> csr_array:
+    def admittance(self, closed: Bools, capacitor_on: Bools) -> csr_array:
         """The matrix ``Y`` of ``current = Y @ voltage``, with these of the network's lines."""
         n, network = self.grid.n_buses, self.grid.network
         tail, head, buses = network.tail[closed], network.head[closed], np.arange(n)
         places = np.r_[tail, tail, head, head, buses], np.r_[tail, head, tail, head, buses]
-        return csr_array((np.r_[self.line_pu[closed].T.ravel(), self.shunt_pu], places), (n, n))
+        shunt = self.shunt_pu - 1j * self.capacitor_pu * ~capacitor_on
+        return csr_array((np.r_[self.line_pu[closed].T.ravel(), shunt], places), (n, n))
 
     def end_flows_mva(self, voltage_pu: Phasors, lines: Ints) -> tuple[Phasors, Phasors]:
         """P + jQ into these lines, at their from and their to ends."""

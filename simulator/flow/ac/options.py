@@ -1,6 +1,7 @@
 """The constants of the AC model."""
 
 import math
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -39,13 +40,16 @@ class AcOptions(Options):
         description="A bus may always fall this far from its base voltage and still count.",
     )
     max_voltage_pu: float = Field(
-        default=1.3, gt=1, description="A solution with a higher voltage does not count."
+        default=1.3,
+        gt=1,
+        description="Equipment above this voltage trips. Under `collapse: uniform`, a solution "
+        "with a higher voltage does not count.",
     )
     collapse_step: float = Field(
         default=0.05,
         ge=0.001,
         le=1,
-        description="An island without a solution loses this share of its load, again and again.",
+        description="Without a solution, load is cut in multiples of this share.",
     )
     shed_voltage_pu: float = Field(
         default=0.9, ge=0, le=1, description="A bus sheds demand under this voltage."
@@ -61,6 +65,15 @@ class AcOptions(Options):
         le=1,
         description="The least share of its initial demand that a bus sheds at a time.",
     )
+    collapse: Literal["local", "uniform"] = Field(
+        default="local",
+        description="Without a solution, `local` cuts demand and supply where the trouble is, and "
+        "`uniform` scales the whole island down.",
+    )
+
+    @property
+    def is_local(self) -> bool:
+        return self.collapse == "local"
 
     def load_levels(self) -> Floats:
         """The factors on an island's load to try in turn: 1, 0.95, ... 0.05."""

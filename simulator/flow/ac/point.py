@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Frozen, sum_by
 from simulator.errors import notice, some
-from simulator.flow.ac.base import AcBase, solve_base
+from simulator.flow.ac.base import AcBase, solve_base, without_unregulated
 from simulator.flow.ac.data import AcData, Phasors
 from simulator.flow.ac.options import AcOptions
 from simulator.flow.dispatch import OperatingPoint, operating_point
@@ -71,7 +71,8 @@ class AcPoint(OperatingPoint):
 def ac_point(grid: Grid, dispatch: Any, options: AcOptions) -> AcPoint:
     """``opf`` is the AC optimum. Any other rule but ``file`` dispatches by DC flow, and its
     generators then share the losses."""
-    rule, data, cost = DISPATCHES.build(dispatch), AcData.of(grid), None
+    rule, cost = DISPATCHES.build(dispatch), None
+    data = without_unregulated(AcData.of(grid), options)
     if isinstance(rule, File):
         setup = AcSetup.of(data, options, False)
     elif type(rule) is LeastCost:
@@ -80,7 +81,8 @@ def ac_point(grid: Grid, dispatch: Any, options: AcOptions) -> AcPoint:
         data, cost = ac_optimum(data)
         setup = AcSetup.of(data, options, False)
     else:
-        setup = _sharing_losses(data, options, operating_point(grid, rule).generator_mw)
+        output_mw = operating_point(grid, rule).generator_mw * data.running
+        setup = _sharing_losses(data, options, output_mw)
     base = setup.base
     state, output = base.state, base.generator_mw
     if isinstance(rule, File):

@@ -8,8 +8,11 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.flow.ac.base import AcBase
+from simulator.flow.ac.collapse import Collapse
 from simulator.flow.ac.data import Phasors
+from simulator.flow.ac.equations import Equations, Profile
 from simulator.flow.ac.newton import Island, NoSolution, Solution
+from simulator.flow.ac.overvoltage import Trip, next_trips
 from simulator.flow.links import NEGLIGIBLE_MW
 
 
@@ -27,6 +30,10 @@ class AcSolver:
     def __init__(self, base: AcBase) -> None:
         self.base = base
         self.state = base.state.copy()
+        self.trips: list[Trip] = []
+        """What over-voltage tripped in the last ``settle``."""
+        self.scaled = 0
+        """The islands that the last ``settle`` scaled because it found no local cut."""
 
     def reset(self) -> None:
         self.state.copy_from(self.base.state)
@@ -34,10 +41,15 @@ class AcSolver:
     def settle(self) -> bool:
         """Solve each changed island, which must be balanced: supply + links = demand.
 
-        One without a solution is scaled down until it has one, or dies. Returns whether to balance
-        and call again: buses have shed for under-voltage, or an island has died with HVDC links
-        running. Balancing must stop the links of buses whose voltage is 0.
+        One without a solution is cut until it has one, or dies. Returns whether to balance and call
+        again: buses have shed for under-voltage, over-voltage has tripped something, or an island
+        has died with HVDC links running. Balancing must find the islands anew if lines have
+        tripped, and stop the links of buses whose voltage is 0.
         """
+        self.trips, self.scaled = [], 0
+        return self._settle_changed()
+
+    def _settle_changed(self) -> bool:
         return any([self._settle(island) for island in self._changed()])  # noqa: C419
 
     def reflow(self) -> bool:
@@ -62,24 +74,77 @@ class AcSolver:
     def _islands(self, groups: list[Ints]) -> Iterator[Island]:
         """The equations of each group of buses, its lone reactive load brought up to date."""
         state, data, options = self.state, self.base.data, self.base.options
-        admittance = data.admittance(state.closed)
+        admittance = data.admittance(state.closed, state.capacitor_on)
         regulation = data.regulation(state.generator_on, options.q_limits)
         for buses in groups:
             if (before := state.solved_mw[buses, 1].sum()) > 0:
                 state.lone_mvar[buses] *= state.demand_mw[buses].sum() / before
                 state.solved_mw[buses, 1] = state.demand_mw[buses]
-            yield Island(data, options, buses, admittance[buses][:, buses], regulation)
+            bounds = self.base.floor_pu[buses], self.base.shed_below_pu[buses]
+            yield Island(data, options, buses, admittance[buses][:, buses], regulation, *bounds)
 
     def _settle(self, island: Island) -> bool:
-        base, state, buses = self.base, self.state, island.buses
+        state, buses = self.state, island.buses
+        supply = state.supply_mw[buses]
+        if supply.sum() < NEGLIGIBLE_MW or not island.regulation.regulates[buses].any():
+            return self._record(buses, 0.0, 0.0, None)
+        if not self.base.options.is_local:
+            return self._record(buses, *self._highest_level(island))
+        last, power = self._last(buses), self._injection_mva(buses, supply, 1.0)
+        cold = [last._replace(at_limit=0 * last.at_limit)] if last.at_limit.any() else []
+        for start in (last, *cold):
+            found = island.attempt(start, power, supply)
+            ceiling = self.base.options.max_voltage_pu
+            if found and not found.exhausted and np.abs(found.voltage_pu).max() <= ceiling:
+                return self._accept(island, found)
+        return self._rescue(island)
+
+    def _last(self, buses: Ints) -> Profile:
+        return Profile.of(self.state.voltage_pu, self.state.at_limit, buses)
+
+    def _rescue(self, island: Equations) -> bool:
+        """The local rule, for both solvers: cut what must be cut, and trip what is too high."""
+        state, buses = self.state, island.buses
+        relief = Collapse(self.base, state, island).relieve(self._last(buses))
+        self.scaled += relief.is_scaled
+        if relief.profile is None:
+            return self._record(np.sort(buses), 0.0, 0.0, None)
+        if (demand := state.demand_mw[buses]).any():
+            state.lone_mvar[buses] *= relief.demand_mw.sum() / demand.sum()
+        state.collapse_mw[buses] += demand - relief.demand_mw
+        state.supply_mw[buses] = relief.supply_mw
+        state.demand_mw[buses] = state.solved_mw[buses, 1] = relief.demand_mw
+        if not (trips := next_trips(self.base, state, buses, relief.profile, relief.runaway)):
+            return self._accept(island, relief.profile)
+        self.trips += trips
+        if not relief.runaway:
+            state.voltage_pu[buses], state.at_limit[buses] = relief.profile[:2]
+        for trip in trips:
+            state.closed[trip.lines], state.solved_mw[trip.bus, 0] = False, np.nan
+            if trip.is_capacitor:
+                state.capacitor_on[trip.bus] = False
+            elif not len(trip.lines):
+                state.supply_mw[buses] = state.demand_mw[buses] = state.lone_mvar[buses] = 0
+                state.record(self.base.data, buses, np.zeros(1), None)
+        return True
+
+    def _accept(self, island: Equations, found: Profile) -> bool:
+        """Go on with what the island's last attempt found, at the state's supply and demand."""
+        assert isinstance(island, Island)
+        supply = self.state.supply_mw[island.buses]
+        solution = island.solution(found, self._injection_mva(island.buses, supply, 1.0), supply)
+        return self._record(island.buses, 1.0, 1.0, solution)
+
+    def _record(self, buses: Ints, level: float, supplied: float, found: Solution | None) -> bool:
+        """Shed for under-voltage, or take the solution. The factors are on demand and supply."""
+        base, state = self.base, self.state
         supply, demand = state.supply_mw[buses], state.demand_mw[buses]
-        level, supplied, found = self._highest_level(island)
         if found:
             step = max(base.options.shed_step, 1 - level) * state.initial_demand_mw[buses]
             shed = np.where(demand - step < NEGLIGIBLE_MW, demand, step)
             shed *= np.abs(found.voltage_pu) < base.shed_below_pu[buses]
             if shed.any():
-                state.voltage_pu[buses] = found.voltage_pu
+                state.voltage_pu[buses], state.at_limit[buses] = found.voltage_pu, found.at_limit
                 state.demand_mw[buses] -= shed
                 state.shed_mw[buses] += shed
                 state.solved_mw[buses, 1] = state.demand_mw[buses]
@@ -99,8 +164,6 @@ class AcSolver:
         state, buses = self.state, island.buses
         supply = state.supply_mw[buses]
         total, imported = state.demand_mw[buses].sum(), state.link_mw[buses].sum()
-        if supply.sum() < NEGLIGIBLE_MW or not island.regulation.regulates[buses].any():
-            return 0.0, 0.0, None
         for level in self.base.options.load_levels():
             if level * total - imported < NEGLIGIBLE_MW:
                 break
@@ -108,7 +171,7 @@ class AcSolver:
             power = self._injection_mva(buses, supplied * supply, level)
             for start in (state.voltage_pu[buses], np.ones(len(buses), complex)):
                 with suppress(NoSolution):
-                    found = island.solve(start, power, supply, self.base.floor_pu[buses])
+                    found = island.solve(start, power, supply)
                     return level, supplied, found
         return 0.0, 0.0, None
 
@@ -119,7 +182,7 @@ class AcSolver:
             return False
         power = self._injection_mva(buses, made, 1.0)
         try:
-            found = island.solve(state.voltage_pu[buses], power, share, np.zeros(len(buses)))
+            found = replace(island, floor_pu=0.0).solve(state.voltage_pu[buses], power, share)
         except NoSolution:
             return False
         state.record(self.base.data, buses, made, found)

@@ -18,7 +18,7 @@ class AcState:
 
     # What the caller sets.
     closed: Bools
-    """By line. Only lines that are closed in ``grid.network`` may be."""
+    """By line. Only lines that are closed in ``grid.network`` may be. Over-voltage opens some."""
     generator_on: Bools
     """By generator. Only running ones may be."""
     supply_mw: Floats
@@ -40,7 +40,10 @@ class AcState:
     """Supply with its share of the losses."""
     generation_mvar: Floats
     at_limit: Array
-    """1 where the generators are held at Qmax, -1 at Qmin, else 0."""
+    """1 where the generators are held at Qmax, -1 at Qmin, else 0. Twice that where they are held
+    because they cycled, whatever the voltage."""
+    capacitor_on: Bools
+    """False once over-voltage has tripped it."""
     from_mva: Phasors
     """By line: P + jQ into it at its from end."""
     to_mva: Phasors
@@ -74,6 +77,7 @@ class AcState:
             generation_mw=np.zeros(n),
             generation_mvar=np.zeros(n),
             at_limit=np.zeros(n, np.int8),
+            capacitor_on=np.ones(n, np.bool_),
             from_mva=np.zeros(m, complex),
             to_mva=np.zeros(m, complex),
             apparent_mva=np.zeros(m),

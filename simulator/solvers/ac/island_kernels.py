@@ -17,7 +17,7 @@ AGAIN, UNSOLVED, DEFERRED = 1, 2, 4
 def solve_changed(w: Workspace, settling: bool) -> int:
     """Settle each changed island, which must be balanced, or if not ``settling`` reflow it.
 
-    An island that needs pivoting is left as it was, and marked in ``deferred``.
+    An island that needs pivoting, or the local rule, is left as it was and marked in ``deferred``.
     """
     members, place, root, v, step = w.members, w.place, w.root, w.v, w.step
     first, count, flags = 0, _find_changed(w), 0
@@ -28,12 +28,12 @@ def solve_changed(w: Workspace, settling: bool) -> int:
         if outcome != SOLVED:
             for k in columns:
                 v[k] = step[k, 0] = step[k, 1] = 0
-        if outcome == NEEDS_PIVOTING:
-            w.deferred[columns[-1]] = True
+        if outcome == NEEDS_PIVOTING or (outcome == FAILED and level):
+            w.deferred[columns[-1]] = outcome
             flags |= DEFERRED
         elif outcome == FAILED and not settling:
             flags |= UNSOLVED
-        elif _record(w, columns, settling, outcome == SOLVED, level, supplied):
+        elif record(w, columns, settling, outcome == SOLVED, level, supplied):
             flags |= AGAIN
     return flags
 
@@ -93,9 +93,9 @@ def _load(w: Workspace, columns: Ints) -> bool:
     """Fill in the island's admittances and regulation. Returns whether any bus regulates."""
     own_y, entry_y, shunt_y, start, line_y = w.own_y, w.entry_y, w.shunt_y, w.start, w.line_y
     line_start, line, closed, entry = w.line_start, w.line, w.closed, w.entry
-    tail, head = w.tail, w.head
+    tail, head, bus, capacitor_on = w.tail, w.head, w.bus, w.capacitor_on
     for k in columns:
-        own_y[k] = shunt_y[k]
+        own_y[k] = shunt_y[k] if capacitor_on[bus[k]] else shunt_y[k] - w.capacitor_y[k]
         for e in range(start[k], start[k + 1]):
             entry_y[e, 0] = entry_y[e, 1] = 0
     for k in columns:
@@ -127,7 +127,10 @@ def _load(w: Workspace, columns: Ints) -> bool:
 
 @kernel
 def _highest_level(w: Workspace, columns: Ints, settling: bool) -> tuple[int, float, float]:
-    """The outcome, and the factors on demand and on supply at which there first is a solution."""
+    """The outcome, and the factors on demand and on supply at which there first is a solution.
+
+    The local rule scales nothing here, so a failure at the level 1 is left to it.
+    """
     bus, demand, link, share, power = w.bus, w.demand_mw, w.link_mw, w.share, w.power
     supply = w.supply_mw if settling else w.generation_mw
     q_held, q_per_p, lone, slack_share = w.q_held, w.q_per_p, w.lone_mvar, w.slack_share
@@ -144,7 +147,8 @@ def _highest_level(w: Workspace, columns: Ints, settling: bool) -> tuple[int, fl
         return FAILED, 0.0, 0.0
     for k in columns:
         share[k] /= shares
-    per_unit = 1 / w.base_mva
+    per_unit, ceiling = 1 / w.base_mva, w.max_voltage
+    v, side, last, at_limit = w.v, w.side, w.voltage_pu, w.at_limit
     for level in w.levels:
         if settling and level * total - imported < NEGLIGIBLE_MW:
             break
@@ -154,15 +158,30 @@ def _highest_level(w: Workspace, columns: Ints, settling: bool) -> tuple[int, fl
             drawn = level * demand[i] * per_unit
             p = (supplied * supply[i] + link[i]) * per_unit - drawn
             power[k] = complex(p, q_held[k] - q_per_p[k] * drawn - level * lone[i] * per_unit)
+        # The second start is flat, or under the local rule has no bus at a limit.
+        is_local = settling and w.is_local
         for attempt in range(2):
-            outcome = solve_island(w, columns, attempt == 1, settling)
-            if outcome != FAILED or not settling:
+            flat, any_held = attempt == 1 and not is_local, False
+            for k in columns:
+                v[k] = 1 if flat or last[bus[k]] == 0 else last[bus[k]]
+                side[k] = at_limit[bus[k]] if is_local and attempt == 0 else 0
+                any_held |= side[k] != 0
+            outcome = solve_island(w, columns, flat, settling, True)
+            if outcome == NEEDS_PIVOTING:
                 return outcome, level, supplied
+            for k in columns:
+                outcome = FAILED if magnitude(v[k]) > ceiling else outcome
+            if outcome == SOLVED:
+                return outcome, level, supplied
+            if not settling:
+                return FAILED, 0.0, 0.0
+            if is_local and not any_held:
+                return FAILED, 1.0, 1.0
     return FAILED, 0.0, 0.0
 
 
 @kernel
-def _record(
+def record(
     w: Workspace, columns: Ints, settling: bool, alive: bool, level: float, supplied: float
 ) -> bool:
     """Shed for under-voltage, or else take the solution. Returns whether to balance again.
@@ -176,10 +195,10 @@ def _record(
         first = k if bus[k] < bus[first] else first
         slack += flowing[k].real - power[k].real
     rotation = v[first].conjugate() * (1 / magnitude(v[first])) if alive else 0j
-    has_shed, shed_below = False, w.shed_below
+    has_shed, shed_below, side, at_limit = False, w.shed_below, w.side, w.at_limit
     for k in columns:
         i = bus[k]
-        voltage[i] = v[k] * rotation
+        voltage[i], at_limit[i] = v[k] * rotation, side[k] * alive
         if settling and alive and magnitude(v[k]) < shed_below[k]:
             shed = max(w.shed_step, 1 - level) * w.initial_demand_mw[i]
             shed = demand[i] if demand[i] - shed < NEGLIGIBLE_MW else shed
@@ -190,8 +209,8 @@ def _record(
     if has_shed:
         return True
 
-    made_mw, made_mvar, at_limit, lone = w.generation_mw, w.generation_mvar, w.at_limit, w.lone_mvar
-    share, side, regulates, q_held, lost = w.share, w.side, w.regulates, w.q_held, w.collapse_mw
+    made_mw, made_mvar, lone = w.generation_mw, w.generation_mvar, w.lone_mvar
+    share, regulates, q_held, lost = w.share, w.regulates, w.q_held, w.collapse_mw
     has_link = False
     for k in columns:
         i = bus[k]
@@ -202,9 +221,8 @@ def _record(
         if alive:
             made_mw[i] = (supply[i] if settling else made_mw[i]) + mva * slack * share[k]
             made_mvar[i] = mva * (q_held[k] + regulates[k] * (flowing[k].imag - power[k].imag))
-            at_limit[i] = side[k]
         else:
-            made_mw[i] = made_mvar[i] = at_limit[i] = 0
+            made_mw[i] = made_mvar[i] = 0
     _record_flows(w, columns)
     return not alive and has_link
 

@@ -54,6 +54,7 @@ class Equipment:
 
     # By column.
     shunt_y: Phasors
+    capacitor_y: Phasors
     tolerance: Floats
     least_pivot: Floats
     """Below this, elimination in the fixed order would lose too many digits."""
@@ -125,6 +126,7 @@ def equipment(base: AcBase, pattern: BlockPattern) -> Equipment:
         base_mva=mva,
         line_y=np.array(data.line_pu, order="C"),
         shunt_y=data.shunt_pu[bus],
+        capacitor_y=1j * data.capacitor_pu[bus],
         tolerance=np.maximum(options.tolerance_pu, data.rounding_pu[bus]),
         least_pivot=1e4 * data.rounding_pu[bus],
         q_per_p=base.mvar_per_mw[bus],

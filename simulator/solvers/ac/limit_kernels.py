@@ -1,10 +1,11 @@
-"""The search for the reactive limits of one island, as in ``flow.ac.newton.Island.solve``."""
+"""The search for the reactive limits of one island, as in ``flow.ac.newton.Island``."""
 
 import math
 
-from simulator.arrays import Ints
+from simulator.arrays import Array, Ints
+from simulator.flow.ac.newton import ROUGH_MARGIN_PU
 from simulator.jit import kernel
-from simulator.solvers.ac.newton_kernels import FAILED, SOLVED, newton
+from simulator.solvers.ac.newton_kernels import FAILED, PAST_QMAX, PAST_QMIN, SOLVED, newton
 from simulator.solvers.ac.workspace_kernels import Workspace
 
 _SAME_PU = 1e-7
@@ -18,21 +19,27 @@ def magnitude(value: complex) -> float:
 
 
 @kernel
-def solve_island(w: Workspace, columns: Ints, flat: bool, floored: bool) -> int:
-    """From the last voltages or a ``flat`` start, leave a solution in ``v``, ``flowing``, ``side``.
+def solve_island(w: Workspace, columns: Ints, flat: bool, settling: bool, polish: bool) -> int:
+    """From ``v`` and ``side``, leave a solution in those and in ``flowing``. If ``settling``, no
+    voltage may be under its floor.
 
-    Needs the island loaded, with a bus that regulates, and its ``power`` and ``share``. A flat
+    Needs the island loaded, with a bus that regulates, and its ``power`` and ``share``. A ``flat``
     start must follow a failed one from the last voltages, at the same ``power``.
     """
     v, side, is_pq, target, power = w.v, w.side, w.is_pq, w.target, w.power
-    bus, last, regulates, set_point = w.bus, w.voltage_pu, w.regulates, w.set_point
+    regulates, set_point, new = w.regulates, w.set_point, w.next_side
     q_min, q_max, unlimited, tried, root = w.q_min, w.q_max, w.unlimited_v, w.tried, columns[-1]
+    has_pv = False
     for k in columns:
-        v[k] = 1 if flat or last[bus[k]] == 0 else last[bus[k]]
-        side[k] = 0
+        side[k] = ((side[k] > 0) - (side[k] < 0)) * regulates[k]
+        has_pv |= regulates[k] and not side[k]
+    if not has_pv:  # only units that are all at Qmin may leave none regulating
+        for k in columns:
+            side[k] = min(side[k], 0)
     if not flat:
         unlimited[root] = math.nan
-    tried[0] = 0
+    hasty = rough = settling and w.is_local
+    tried[0] = -1 if w.is_local else 0
     for turn in range(w.max_passes):
         for k in columns:
             is_pq[k], target[k] = 1.0, power[k]
@@ -41,7 +48,7 @@ def solve_island(w: Workspace, columns: Ints, flat: bool, floored: bool) -> int:
             elif regulates[k]:
                 is_pq[k] = 0.0
                 v[k] *= set_point[k] / magnitude(v[k])
-        outcome = newton(w, columns)
+        outcome = newton(w, columns, hasty, rough)
         if outcome != SOLVED:
             return outcome
         if turn == 0 and not flat:
@@ -54,31 +61,49 @@ def solve_island(w: Workspace, columns: Ints, flat: bool, floored: bool) -> int:
                 same &= magnitude(v[k] * rotation - unlimited[k]) < _SAME_PU
             if same:  # the search would go on as the one that has just failed
                 return FAILED
-        changed, has_pv, code = _switch(w, columns)
-        if not changed:
-            floor, ceiling = w.floor, w.max_voltage
+        changed, outcome = _switch(w, columns, max(w.limit_tolerance, ROUGH_MARGIN_PU * rough))
+        if not changed or outcome != SOLVED:
+            if rough and polish:
+                rough = False
+                for earlier in range(turn + 2):
+                    tried[earlier] = -1
+                continue
+            floor, sags, is_short = w.floor, False, False
             for k in columns:
-                size = magnitude(v[k])
-                if size > ceiling or (floored and size < floor[k]):
+                if settling and magnitude(v[k]) < floor[k]:
                     return FAILED
-            return SOLVED
+                sags |= side[k] == -2 and magnitude(v[k]) < w.shed_below[k]
+                is_short |= side[k] > 0
+            return PAST_QMIN if settling and sags and not is_short else outcome
+        code, cycles, has_pv = _hash(new, columns), False, False
         for earlier in range(turn + 1):
-            if tried[earlier] == code:
-                return FAILED
-        if not has_pv:
+            cycles |= tried[earlier] == code
+        for k in columns:
+            side[k] = 2 * (side[k] + new[k]) if cycles and new[k] != side[k] else new[k]
+            has_pv |= regulates[k] and not side[k]
+        if cycles and not (w.is_local and has_pv):
             return FAILED
-        tried[turn + 1] = code
+        tried[turn + 1] = _hash(side, columns) if cycles else code
     return FAILED
 
 
 @kernel
-def _switch(w: Workspace, columns: Ints) -> tuple[bool, bool, int]:
-    """Hold and free buses by the solution in ``v`` and ``flowing``.
+def _hash(side: Array, columns: Ints) -> int:
+    """0 if no bus is held."""
+    code = 0
+    for k in columns:
+        if side[k]:
+            code = (code ^ (code >> 29) ^ (5 * k + 3 + side[k])) * 0x2545F4914F6CDD1D
+    return code
 
-    Returns whether any asked for it, whether a PV bus is left, and a hash of the new ``side``,
-    which is 0 if no bus is held.
+
+@kernel
+def _switch(w: Workspace, columns: Ints, margin: float) -> tuple[bool, int]:
+    """Hold and free buses in ``next_side``, by the solution in ``v`` and ``flowing``.
+
+    Returns whether any asked for it, and SOLVED unless that would leave none regulating.
     """
-    side, new, regulates, margin = w.side, w.next_side, w.regulates, w.limit_tolerance
+    side, new, regulates = w.side, w.next_side, w.regulates
     flowing, power, q_min, q_max = w.flowing, w.power, w.q_min, w.q_max
     v, set_point = w.v, w.set_point
     changed, has_pv, over, under = False, False, 0.0, 0.0
@@ -88,7 +113,7 @@ def _switch(w: Workspace, columns: Ints) -> tuple[bool, bool, int]:
             continue
         made = flowing[k].imag - power[k].imag
         if side[k]:
-            if side[k] * (magnitude(v[k]) - set_point[k]) > margin:
+            if abs(side[k]) == 1 and side[k] * (magnitude(v[k]) - set_point[k]) > margin:
                 new[k] = 0
         elif made - q_max[k] > margin:
             new[k], over = 1, over + (made - q_max[k])
@@ -96,13 +121,14 @@ def _switch(w: Workspace, columns: Ints) -> tuple[bool, bool, int]:
             new[k], under = -1, under + (q_min[k] - made)
         changed |= new[k] != side[k]
         has_pv |= new[k] == 0
-    stays = 0 if has_pv else 1 if over < under else -1
-    code = 0
-    for k in columns:
-        if new[k] and not side[k] and new[k] == stays:
-            has_pv = True
-        else:
-            side[k] = new[k]
-        if side[k]:
-            code = (code ^ (code >> 29) ^ (3 * k + 2 + side[k])) * 0x2545F4914F6CDD1D
-    return changed, has_pv, code
+    if has_pv or not changed:
+        return changed, SOLVED
+    # Those that reach the other limit go on regulating; failing any, those that are held there.
+    stays = 1 if over < under else -1
+    for held in range(1 + w.is_local):
+        for k in columns:
+            if new[k] == stays and (side[k] != 0) == held:
+                new[k], has_pv = 0, True
+        if has_pv:
+            return True, SOLVED
+    return True, PAST_QMAX if stays < 0 else PAST_QMIN

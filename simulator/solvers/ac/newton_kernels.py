@@ -10,6 +10,7 @@ Rows in other islands are reached through entries of 0, so ``v`` and ``step`` mu
 import math
 
 from simulator.arrays import Ints
+from simulator.flow.ac.newton import NOISE, ROUGH_RISE, ROUGH_TURN
 from simulator.jit import kernel
 from simulator.solvers.ac.block_kernels import load, product, store, subtract
 from simulator.solvers.ac.workspace_kernels import (
@@ -20,7 +21,8 @@ from simulator.solvers.ac.workspace_kernels import (
     Workspace,
 )
 
-SOLVED, FAILED, NEEDS_PIVOTING = range(3)
+SOLVED, FAILED, NEEDS_PIVOTING, PAST_QMAX, PAST_QMIN = range(5)
+"""How a solve ends. The last two are solutions but for the limits of the last regulating buses."""
 
 _DIVERGED = 1000.0
 """A run whose mismatch has risen twice, to this many times its least, does not come back.
@@ -30,20 +32,25 @@ _DIVERGED = 1000.0
 
 
 @kernel
-def newton(w: Workspace, columns: Ints) -> int:
+def newton(w: Workspace, columns: Ints, hasty: bool, rough: bool) -> int:
     """Move ``v`` until ``flowing = target + slack * share``, but for Q where not ``is_pq``.
 
     Needs the island's ``own_y`` and ``entry_y``, and ``v`` at its set point at each PV bus.
+    If ``hasty``, it has failed once any step but the first raises the mismatch. If ``rough``, a
+    short step ends it.
     """
     gathered = w.gathered
     for k in columns:
         gathered[k] = 0
     slack, iteration, rises, least, previous = 0.0, 0, 0, math.inf, math.inf
     w.work[RUNS] += 1
+    is_short = False
     while True:
         converged, mismatch = _assemble(w, columns, slack)
-        if converged:
+        if converged or (rough and is_short):
             return SOLVED
+        if hasty and iteration > 1 and mismatch > max(previous, NOISE):
+            break
         rises, least, previous = rises + (mismatch > previous), min(least, mismatch), mismatch
         diverges = w.gives_up and rises >= 2 and mismatch > _DIVERGED**2 * least
         if diverges or iteration == w.max_iterations or not mismatch < math.inf:
@@ -53,7 +60,8 @@ def newton(w: Workspace, columns: Ints) -> int:
         # An iteration that has gone astray meets small pivots by chance, and needs no accuracy.
         if not _eliminate(w, columns) and rises == 0:
             return NEEDS_PIVOTING
-        slack += _advance(w, columns)
+        change, is_short = _advance(w, columns)
+        slack += change
     w.work[FAILED_RUNS] += 1
     w.work[FAILED_ITERATIONS] += iteration
     return FAILED
@@ -126,8 +134,11 @@ def _eliminate(w: Workspace, columns: Ints) -> bool:
 
 
 @kernel
-def _advance(w: Workspace, columns: Ints) -> float:
-    """After the elimination, solve for the step and take it. Returns the change of the slack."""
+def _advance(w: Workspace, columns: Ints) -> tuple[float, bool]:
+    """After the elimination, solve for the step and take it.
+
+    Returns the change of the slack, and whether the step was short.
+    """
     start, row, pivots, blocks, step, v = w.start, w.row, w.pivots, w.blocks, w.step, w.v
     root = columns[-1]
     _, b, _, d = load(pivots, 2 * root)
@@ -144,7 +155,52 @@ def _advance(w: Workspace, columns: Ints) -> float:
             turn -= a * far_turn + b * far_rise
             rise -= c * far_turn + d * far_rise
         step[k, 0], step[k, 1] = turn, rise
+    is_short, least, most = True, 0.0, 0.0
     for k in columns:
         turn, factor = step[k, 0], 1 + step[k, 1]
+        is_short &= abs(step[k, 1]) < ROUGH_RISE
+        least, most = min(least, turn), max(most, turn)
         v[k] *= complex(factor * math.cos(turn), factor * math.sin(turn))
-    return slack
+    return slack, is_short and most - least < ROUGH_TURN
+
+
+@kernel
+def linearize(w: Workspace, columns: Ints, transposed: bool) -> bool:
+    """Fill ``flowing`` at ``v``. If ``transposed``, also turn weights on the unknowns, in ``step``,
+    into weights on the equations: the elimination and ``_advance`` in reverse.
+
+    Returns false if a pivot was too small.
+    """
+    start, row, pivots, blocks, step = w.start, w.row, w.pivots, w.blocks, w.step
+    for k in columns:
+        w.gathered[k] = 0
+        w.is_pq[k] = w.side[k] != 0 or not w.regulates[k]
+    _assemble(w, columns, 0.0)
+    if not transposed:
+        return True
+    if not _eliminate(w, columns):
+        return False
+    root, on_slack = columns[-1], 0.0
+    for k in columns[:-1]:
+        _, p_share, _, q_share = load(pivots, 2 * k + 1)
+        turn, rise = step[k, 0], step[k, 1]
+        on_slack += p_share * turn + q_share * rise
+        for e in range(start[k], start[k + 1]):
+            a, b, c, d = load(blocks, 2 * e)
+            step[row[e], 0] -= a * turn + c * rise
+            step[row[e], 1] -= b * turn + d * rise
+    _, b, _, d = load(pivots, 2 * root)
+    _, p_share, _, q_share = load(pivots, 2 * root + 1)
+    rise, scale = step[root, 1], 1 / (b * q_share - d * p_share)
+    step[root, 0] = (rise * q_share + d * on_slack) * scale
+    step[root, 1] = -(rise * p_share + b * on_slack) * scale
+    for k in columns[-2::-1]:
+        p, q = step[k, 0], step[k, 1]
+        for e in range(start[k], start[k + 1]):
+            a, b, c, d = load(blocks, 2 * e + 1)
+            p -= a * step[row[e], 0] + c * step[row[e], 1]
+            q -= b * step[row[e], 0] + d * step[row[e], 1]
+        a, b, c, d = load(pivots, 2 * k)
+        scale = 1 / (a * d - b * c)
+        step[k, 0], step[k, 1] = (d * p - c * q) * scale, (a * q - b * p) * scale
+    return True

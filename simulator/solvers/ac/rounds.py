@@ -20,31 +20,45 @@ from simulator.solvers.interface import NO_LINES, Model, Solver, State
 _ROUNDING_MW = 1e-10
 """A smaller change at a bus does not make its island worth solving again."""
 
-_REPLACED = "_island _n_islands _is_balanced _resolved overloaded losses lowest_pu"
+_REPLACED = "_island _n_islands _is_balanced _resolved overloaded losses trips scaled lowest_pu"
 """What a round replaces and never writes into, so that a snapshot need not copy it."""
 
 
 class Loss(NamedTuple):
-    """Demand that one bus sheds for under-voltage, or that its whole island loses by collapse."""
+    """Demand that one bus sheds for under-voltage, or that an island loses by collapse."""
 
     is_collapse: bool
     bus: int
-    """For a collapse: where the voltage is lowest, or in a dead island where most was lost."""
+    """For a collapse: where most was lost, or in a live island under ``uniform`` where the voltage
+    is lowest."""
     lost_mw: float
     voltage_pu: float
     """The lowest at which the bus shed, or what it has after the collapse."""
 
 
+class Tripped(NamedTuple):
+    """What over-voltage trips at one bus, and the demand that this costs."""
+
+    bus: int
+    voltage_pu: float
+    lines: Ints
+    """None at all for a capacitor, or for a bus that is an island."""
+    lost_mw: float
+
+
 class PlainAcSolver(Solver):
     """The reference: scipy's graph search, and its pivoting solve in every Newton iteration.
 
-    ``trip`` returns what balancing sheds. What voltages cost is left in ``losses``.
+    ``trip`` returns what balancing sheds. What voltages cost is left in ``losses`` and ``trips``.
     """
 
     _settler_of: ClassVar[Callable[[AcBase], AcSolver]] = AcSolver
 
     losses: list[Loss]
-    """Of the last ``trip``."""
+    trips: list[Tripped]
+    """These two are of the last ``trip``. The lines are in ``history``, after those given."""
+    scaled: int
+    """The times since the reset that an island was scaled for want of a local cut."""
     lowest_pu: float
     """The lowest voltage of a live bus in any solution since the reset."""
 
@@ -59,7 +73,7 @@ class PlainAcSolver(Solver):
         self._ac.copy_from(self._solved)
         self._state, self._n_islands, self._is_balanced = start.copy(), 0, False
         self._history: list[tuple[Ints, Floats]] = []
-        self.lowest_pu = np.inf
+        self.lowest_pu, self.scaled = np.inf, 0
         self.trip(NO_LINES)
         self._at_start = self._snapshot(), self._ac.copy()
 
@@ -94,14 +108,33 @@ class PlainAcSolver(Solver):
         before = ac.voltage_pu.copy()
         shed_mw = 0.0 if self._is_balanced and self._n_islands == count else self._balance()
         found: dict[tuple[bool, int], Loss] = {}
+        self.trips = []
         while self._settle(found):
-            shed_mw += self._balance()
+            shed_mw += self._follow_trips() if self.settler.trips else self._balance()
         self.losses = list(found.values())
         self.overloaded = np.flatnonzero(ac.apparent_mva > self.model.level_mw)
         changed = np.zeros(self._n_islands + 1, np.bool_)
         changed[self._island[ac.voltage_pu != before]] = True
         self._resolved = changed[self._island] & (ac.voltage_pu != 0)
         return int(np.count_nonzero(self._resolved)), shed_mw
+
+    def _follow_trips(self) -> float:
+        """Balance after over-voltage trips. Returns what that sheds in islands that had none."""
+        state, island = self._state, self._island
+        trips = sorted(self.settler.trips, key=lambda trip: trip.bus)
+        before = state.demand_mw.copy()
+        for trip in trips:
+            if len(trip.lines):
+                self._switch(trip.lines, False)
+            elif not trip.is_capacitor:
+                state.demand_mw[trip.bus] = state.absorbed_mw[trip.bus] = 0
+        self._n_islands, self._island = self._find_islands()
+        self._balance()
+        lost = sum_by(island + 1, before - state.demand_mw)
+        for bus, voltage, lines, _ in trips:
+            self.trips.append(Tripped(bus, voltage, lines, lost.item(island[bus] + 1)))
+            lost[island[bus] + 1] = 0
+        return float(lost.sum())
 
     def _switch(self, lines: Ints, closed: bool) -> None:
         capacity = self.model.system.capacity_mw[lines]
@@ -130,26 +163,29 @@ class PlainAcSolver(Solver):
         """Solve what has changed, and take over what that sheds. Whether to go round again."""
         state, ac = self._state, self._ac
         supply, demand, shed = ac.supply_mw.copy(), ac.demand_mw.copy(), ac.shed_mw.copy()
+        collapsed = ac.collapse_mw.copy()
         again = self.settler.settle()
+        self.scaled += self.settler.scaled
         voltage = np.abs(ac.voltage_pu)
         self.lowest_pu = float(voltage.min(initial=self.lowest_pu, where=voltage > 0))
         if (fell := ac.supply_mw != supply).any():
             factor = np.divide(ac.supply_mw, supply, out=np.ones(len(fell)), where=fell)
             state.supply_mw *= factor
             state.unit_mw *= factor[self.model.units.bus]
-        if not len(buses := np.flatnonzero(ac.demand_mw != demand)):
+        shed, collapsed = ac.shed_mw - shed, ac.collapse_mw - collapsed
+        if not len(buses := (shed + collapsed).nonzero()[0]):
             return again
-        factor = ac.demand_mw[buses] / demand[buses]
+        factor, shed, collapsed = ac.demand_mw[buses] / demand[buses], shed[buses], collapsed[buses]
         lost = state.demand_mw[buses] * (1 - factor)
         state.demand_mw[buses] *= factor
         state.absorbed_mw[buses] *= factor
-        is_shed = ac.shed_mw[buses] != shed[buses]
+        is_shed, by_shedding = shed > 0, lost * (shed / (shed + collapsed))
         losses = [
             Loss(False, bus, mw, voltage.item(bus))
-            for bus, mw in zip(buses[is_shed].tolist(), lost[is_shed].tolist(), strict=True)
+            for bus, mw in zip(buses[is_shed].tolist(), by_shedding[is_shed].tolist(), strict=True)
         ]
-        if not is_shed.all():
-            losses += self._collapses(buses[~is_shed], lost[~is_shed], voltage)
+        if collapsed.any():
+            losses += self._collapses(buses, lost - by_shedding, voltage)
         for loss in losses:
             if earlier := found.get(loss[:2]):
                 lowest = min(loss.voltage_pu, earlier.voltage_pu)
@@ -165,7 +201,7 @@ class PlainAcSolver(Solver):
         for label in np.flatnonzero(total).tolist():
             members = np.flatnonzero(self._island == label)
             bus = members[voltage[members].round(9).argmin()]
-            if not voltage[bus]:
+            if self.settler.base.options.is_local or not voltage[bus]:
                 bus = buses[np.where(island == label, lost_mw.round(6), -1).argmax()]
             losses.append(Loss(True, int(bus), total.item(label), voltage.item(bus)))
         return losses

@@ -1,20 +1,24 @@
 """The compiled AC solver. It gives what ``AcSolver`` gives, to rounding."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from simulator.arrays import Ints
 from simulator.flow.ac.base import AcBase
+from simulator.flow.ac.equations import Equations, Profile
 from simulator.flow.ac.newton import Island
 from simulator.flow.ac.settle import AcSolver
-from simulator.solvers.ac.island_kernels import AGAIN, DEFERRED, UNSOLVED, solve_changed
+from simulator.solvers.ac.equations import CompiledIsland, NeedsPivoting
+from simulator.solvers.ac.island_kernels import AGAIN, DEFERRED, UNSOLVED, record, solve_changed
 from simulator.solvers.ac.layout import block_pattern, equipment
+from simulator.solvers.ac.newton_kernels import FAILED
 from simulator.solvers.ac.workspace_kernels import Rules, Scratch, pack
 
 
 class CompiledAcSolver(AcSolver):
-    """All changed islands in one compiled call. One that needs pivoting is solved plainly.
+    """All changed islands in one compiled call. One that needs pivoting is solved plainly, and
+    one without a solution gets the same local rule as there, on compiled equations.
 
     With ``gives_up`` false it runs every failing search to its end, as the plain solver does.
     """
@@ -29,6 +33,7 @@ class CompiledAcSolver(AcSolver):
     def _pack(self) -> None:
         options, pattern = self.base.options, self._pattern
         rules = Rules(
+            options.is_local,
             options.load_levels(),
             options.max_iterations,
             options.max_passes,
@@ -49,21 +54,43 @@ class CompiledAcSolver(AcSolver):
         vars(self).update(state)
         self._pack()
 
-    def settle(self) -> bool:
+    def _settle_changed(self) -> bool:
         flags = solve_changed(self._workspace, True)
         again = bool(flags & AGAIN)
-        if flags & DEFERRED:
-            for island in self._deferred():
-                again |= self._settle(island)
+        for outcome, columns in self._deferred() if flags & DEFERRED else ():
+            buses = self._pattern.bus[columns].astype(np.int64)
+            if outcome != FAILED:
+                again |= self._settle(self._plain(columns))
+                continue
+            mva = self.base.data.grid.base_mva
+            try:
+                again |= self._rescue(
+                    CompiledIsland(self._workspace, self.scratch, columns, buses, mva)
+                )
+            except NeedsPivoting:
+                again |= self._rescue(self._plain(columns))
         return again
+
+    def _accept(self, island: Equations, found: Profile) -> bool:
+        if isinstance(island, CompiledIsland):
+            return record(self._workspace, island.columns, True, True, 1.0, 1.0)
+        return super()._accept(island, found)
 
     def reflow(self) -> bool:
         flags = solve_changed(self._workspace, False)
         deferred = self._deferred() if flags & DEFERRED else ()
-        return not flags & UNSOLVED and all(map(self._reflow, deferred))
+        return not flags & UNSOLVED and all(self._reflow(self._plain(c)) for _, c in deferred)
 
-    def _deferred(self) -> Iterator[Island]:
-        roots, root = np.flatnonzero(self.scratch.deferred), self.scratch.root[self._pattern.column]
-        self.scratch.deferred[:] = False
-        self.pivoted += len(roots)
-        return self._islands([np.flatnonzero(root == one) for one in roots])
+    def _deferred(self) -> list[tuple[int, Ints]]:
+        """Why each island was left, and its columns."""
+        deferred, root = self.scratch.deferred, self.scratch.root
+        found = [
+            (deferred.item(one), (root == one).nonzero()[0].astype(np.uint32))
+            for one in deferred.nonzero()[0].tolist()
+        ]
+        deferred[:] = 0
+        return found
+
+    def _plain(self, columns: Ints) -> Island:
+        self.pivoted += 1
+        return next(self._islands([np.sort(self._pattern.bus[columns]).astype(np.int64)]))

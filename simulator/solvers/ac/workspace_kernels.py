@@ -21,6 +21,7 @@ RUNS, ITERATIONS, FAILED_RUNS, FAILED_ITERATIONS = range(4)
 class Rules:
     """See AcOptions."""
 
+    is_local: bool
     levels: Floats
     max_iterations: int
     max_passes: int
@@ -41,8 +42,8 @@ class Scratch:
     """By root: 0 if its island is unchanged, else where in ``members`` it ends."""
     members: Ints
     """The columns of the changed islands, one island after another, each ascending."""
-    deferred: Bools
-    """By root: the island needs a pivoting solve."""
+    deferred: Array
+    """By root: the outcome for which the island is left to Python, or 0."""
 
     own_y: Phasors
     """The diagonal of the admittance matrix."""
@@ -60,7 +61,7 @@ class Scratch:
     """Injected, apart from the slack and from the reactive power that regulates."""
 
     side: Array
-    """1 where held at Qmax, -1 at Qmin, else 0."""
+    """As ``at_limit``."""
     next_side: Array
     tried: Ints
     """By pass: a hash of ``side``."""
@@ -94,8 +95,8 @@ class Scratch:
 
         return cls(
             **each("root place members", np.uint32),
-            **each("deferred regulates", np.bool_),
-            **each("side next_side", np.int8),
+            **each("regulates", np.bool_),
+            **each("deferred side next_side", np.int8),
             **each("set_point q_min q_max q_held share is_pq", float),
             **each("own_y power target v unlimited_v flowing gathered", complex),
             entry_y=np.zeros((entries, 2), complex),
