@@ -18,7 +18,7 @@ from simulator.flow.ac.base import solve_base
 from simulator.flow.ac.options import AcOptions
 from simulator.grid.topology import find_blocks
 from simulator.policies.none import NoPolicy
-from simulator.solvers.ac.rounds import FastAcSolver
+from simulator.solvers.ac.fast_rounds import FastAcSolver
 from simulator.solvers.ac.solver import CompiledAcSolver
 from simulator.solvers.ac.workspace_kernels import FAILED_ITERATIONS, ITERATIONS
 from simulator.solvers.interface import Solver

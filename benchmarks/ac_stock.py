@@ -2,8 +2,9 @@
 
     python -m benchmarks.ac_stock [--max-buses N] [--work N] [CASE ...]
 
-It needs the ``cases`` extra. It exits 1 if we shed for collapse where PYPOWER finds a solution
+It needs the ``cases`` extra. It exits 1 if we find no solution where PYPOWER finds one
 within its reactive limits and our voltage limits, or if a light load blacks a case out.
+Under-voltage shedding beside a plant that exports can itself end the solution: that is listed.
 """
 
 import argparse
@@ -80,9 +81,9 @@ def pypower_solves(base: AcBase, line: int) -> bool:
     return bool(within[live].all() and not (above | below).any())
 
 
-def _engine(grid: Grid) -> Engine | None:
+def _engine(grid: Grid, **options: Any) -> Engine | None:
     settings, unlimited = (
-        CascadeSettings.parse({"power_flow": "ac"}),
+        CascadeSettings.parse({"power_flow": {"kind": "ac"} | options}),
         {"kind": "uniform", "alpha": 1e6},
     )
     for dispatch in ("file", "balanced"):
@@ -103,6 +104,9 @@ def survey(name: str, engine: Engine, work: int) -> dict[str, Any]:
     ends = {line: engine.run(Outage([line])) for line in lines.tolist()}
     collapsing = [line for line, end in ends.items() if end.lost_collapse_mw > 1e-6]
     asked = collapsing[:_MOST_ASKED]
+    solved = [line for line in asked if pypower_solves(point.setup.base, line)]
+    unshed = _engine(grid, shed_voltage_pu=0) if solved else None
+    at_once = [line for line in solved if unshed and unshed.run(Outage([line])).lost_collapse_mw]
     light = {level: engine.seeded(0, Uncertainty(level=level)).run(Outage()) for level in LEVELS}
     return {
         "case": name,
@@ -111,7 +115,9 @@ def survey(name: str, engine: Engine, work: int) -> dict[str, Any]:
         "scaled": sum(end.scaled_islands > 0 for end in ends.values()),
         "worst loss": f"{1 - min((end.yield_ for end in ends.values()), default=1):z.1%}",
         "PYPOWER asked": len(asked),
-        "and solves": [line + 1 for line in asked if pypower_solves(point.setup.base, line)] or "",
+        "and solves": [line + 1 for line in at_once] or "",
+        "or we collapse only once we shed": [line + 1 for line in solved if line not in at_once]
+        or "",
         "lowest yield at light load": min(end.yield_ for end in light.values()),
         "MW to collapse/under/over-voltage at light load": "; ".join(
             f"{level:.0%}: {end.lost_collapse_mw:.3g}/{end.lost_undervoltage_mw:.3g}/"
@@ -124,7 +130,7 @@ def survey(name: str, engine: Engine, work: int) -> dict[str, Any]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="Check the local collapse rule on stock cases.")
-    parser.add_argument("cases", nargs="*", help="by default all but PGLib's api and sad variants")
+    parser.add_argument("cases", nargs="*", help="by default all but PGLib's variants")
     parser.add_argument("--max-buses", type=int, default=3000)
     parser.add_argument("--work", type=int, default=1_000_000, help="outages times buses, a case")
     given = parser.parse_args()

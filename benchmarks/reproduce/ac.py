@@ -4,6 +4,7 @@
 gave for each line of case39, under Octave with its default settings and the file's ratings.
 """
 
+from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,6 +18,8 @@ from simulator.analysis.weighed import WeighedStore
 from simulator.study.results import Results
 
 BOTH = {"cascade.power_flow": ["dc", "ac"]}
+UNIFORM = {"kind": "ac", "collapse": "uniform"}
+RULES = {"cascade.power_flow": ["dc", "ac", UNIFORM]}
 RATED = {"kind": "rating", "min_margin": 1.2, "flows": "both"}
 DOUBLE = {"kind": "safety_factor", "alpha": 2, "min_mw": 10, "flows": "both"}
 GRIDS = {
@@ -49,15 +52,18 @@ def main() -> None:
             "## DC beside AC\n\nThe same random two-line outages and the same capacities "
             "(`flows: both`), under `dispatch: file` and no policy. Capacities are the ratings, "
             "lifted to 1.2 times the base flow, or on a grid without ratings twice the base flow "
-            f"and at least 10 MW. One side loses more if its yield is over {APART} lower. The last "
-            "column is the share of AC's loss that collapse and under-voltage shedding take.",
-            [_dc_beside_ac(path, case, *settings) for case, settings in GRIDS.items()],
+            f"and at least 10 MW. One side loses more if its yield is over {APART} lower. `local` "
+            "is the default rule for a collapse, and `uniform` scales the whole island. *Lost to "
+            "voltage* is the share of AC's loss that collapse, under-voltage and over-voltage "
+            "take. *Scaled* is the share of runs in which `local` found no cut for some island.",
+            [row for case, keys in GRIDS.items() for row in _dc_beside_ac(path, case, *keys)],
             "## Ours beside AC-CFM\n\nAll 46 single outages of case39, at the file's ratings. "
             "AC-CFM (Noebels, Preece and Panteli) ran under Octave with its default settings. "
             "The last two columns compare with it, outage by outage.",
             _beside_accfm(path),
             f"## Policies\n\n{POLICY_TRIALS} random two-line outages of pglib_opf_case118_ieee at "
-            "its ratings. Each power flow starts from its own optimum. The policies are those of "
+            "its ratings. Each power flow starts from its own optimum, and a collapse is `local`. "
+            "The policies are those of "
             "[the DC comparison](policies.md).",
             _policies(path),
             page="ac",
@@ -68,32 +74,36 @@ def _run(path: Path, **scenario: Any) -> Results:
     return run_whole({"seed": 1, "record": "runs"} | scenario, path, workers=1)
 
 
-def _dc_beside_ac(path: Path, case: str, capacity: Any, trials: int) -> dict[str, Any]:
-    _run(path, grid={"case": case, "capacity": capacity}, outages=pairs(trials), sweep=BOTH)
-    row = compare(WeighedStore(path), Pair(0, 1))[0].row
-    to_voltage = row["lost_collapse_mw"] + row["lost_undervoltage_mw"]
-    return {
-        "case": case,
-        "outages": trials,
-        "mean yield, DC": f"{row['dc_yield']:.4f}",
-        "mean yield, AC": f"{row['ac_yield']:.4f}",
-        "AC's loss over DC's": f"{row['ac_lost_mw'] / row['dc_lost_mw']:.1f}",
-        "AC loses more": f"{row['ac_worse']:.1%}",
-        "DC loses more": f"{row['ac_better']:.1%}",
-        "lost to voltage": f"{to_voltage / row['ac_lost_mw']:.0%}",
-    }
+def _dc_beside_ac(path: Path, case: str, capacity: Any, trials: int) -> Iterator[dict[str, Any]]:
+    grid = {"case": case, "capacity": capacity}
+    scaled = _run(path, grid=grid, outages=pairs(trials), sweep=RULES).arrays()["scaled_islands"]
+    for point, rule in enumerate(("local", "uniform"), 1):
+        row = compare(WeighedStore(path), Pair(0, point))[0].row
+        to_voltage = sum(row[f"lost_{c}_mw"] for c in ("collapse", "undervoltage", "overvoltage"))
+        yield {
+            "case": case,
+            "outages": trials,
+            "collapse": f"`{rule}`",
+            "mean yield, DC": f"{row['dc_yield']:.4f}",
+            "mean yield, AC": f"{row['ac_yield']:.4f}",
+            "AC's loss over DC's": f"{row['ac_lost_mw'] / row['dc_lost_mw']:.1f}",
+            "AC loses more": f"{row['ac_worse']:.1%}",
+            "DC loses more": f"{row['ac_better']:.1%}",
+            "lost to voltage": f"{to_voltage / row['ac_lost_mw']:.0%}",
+            "scaled": f"{(scaled > 0).sum() / trials:.1%}" * (rule == "local"),
+        }
 
 
 def _beside_accfm(path: Path) -> list[dict[str, Any]]:
     file = Path(__file__).with_name("accfm_case39.csv")
     theirs = np.loadtxt(file, delimiter=",", skiprows=1, usecols=1)
     yields = {"AC-CFM": theirs}
-    for power_flow in ("ac", "dc"):
+    for name, power_flow in (("AC, `local`", "ac"), ("AC, `uniform`", UNIFORM), ("DC", "dc")):
         for balancing in ("participation", "scale"):
             cascade = {"power_flow": power_flow, "balancing": balancing}
             outages = {"kind": "all", "k": 1}
             results = _run(path, grid={"case": "case39"}, cascade=cascade, outages=outages)
-            yields[f"ours, {power_flow.upper()}, `{balancing}`"] = results.arrays()["yield"]
+            yields[f"ours, {name}, `{balancing}`"] = results.arrays()["yield"]
     return [
         {
             "model": name,

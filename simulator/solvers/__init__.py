@@ -12,7 +12,7 @@ SOLVERS = {
 """The values of ``cascade.solver``. Each is imported only when a scenario names it."""
 
 AC_SOLVERS = {
-    "fast": "simulator.solvers.ac.rounds:FastAcSolver",
+    "fast": "simulator.solvers.ac.fast_rounds:FastAcSolver",
     "direct": "simulator.solvers.ac.rounds:PlainAcSolver",
 }
 """What those names mean under AC flow."""

@@ -174,6 +174,13 @@ def test_limits_that_cycle_at_light_load_are_held_and_cost_nothing(solver):
     assert checked_run(engine.seeded(0, Uncertainty(level=0.4)), []).yield_ == pytest.approx(1)
 
 
+@both
+def test_what_matpowers_way_with_limits_solves_loses_nothing_to_collapse(solver):
+    """PYPOWER solves this outage if it frees no bus that it has held at a limit."""
+    engine = engine_on(load_grid("pglib_opf_case14_ieee"), UNLIMITED, solver=solver)
+    assert checked_run(engine, [9]).lost_collapse_mw == 0
+
+
 def test_what_preventive_switching_trips_is_logged_and_its_cost_is_the_policys():
     class Opens(Policy):
         def prepare(self, view):

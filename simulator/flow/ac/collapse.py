@@ -138,6 +138,8 @@ class Collapse:
         """
         here, before, reactors, beyond = reach
         assert beyond is not None
+        if here.exhausted < 0:
+            return self._everywhere(here, power)
         reached = np.sign(beyond[here.at_limit == 0])
         low, high = self._island.reactive_range_mvar()
         is_light = -np.sign(here.at_limit).sum() > (high > low).sum() / 2
@@ -207,8 +209,11 @@ class Collapse:
         start = Profile(here.voltage_pu, np.where(high > low, -1, 0).astype(np.int8))
         if (risen := self._island.attempt(start, power, supply)) and not risen.exhausted:
             return Relief(supply, demand, risen)
+        return Relief(supply, demand, here, runaway=self._everywhere(here, power))
+
+    def _everywhere(self, here: Profile, power: Phasors) -> Runaway:
         surplus = max(-self._missing_mva(here, power).imag.sum(), _NOISE_MVAR)
-        return Relief(supply, demand, here, runaway=Runaway(np.ones(len(low), np.bool_), surplus))
+        return Runaway(np.ones(len(power), np.bool_), surplus)
 
     def _shortage(self, here: Profile, power: Phasors, share: Floats) -> tuple[Phasors, float]:
         """With every unit at Qmax: each injection's effect on the Mvar missing, and those Mvar.

@@ -81,6 +81,11 @@ class AcData(Frozen):
             ),
         )
 
+    @property
+    def is_reference(self) -> Bools:
+        """By node."""
+        return sum_by(self.grid.node, 1.0 * self.grid.buses.is_reference, self.grid.n_buses) > 0
+
     def admittance(self, closed: Bools, capacitor_on: Bools) -> csr_array:
         """The matrix ``Y`` of ``current = Y @ voltage``, with these of the network's lines."""
         n, network = self.grid.n_buses, self.grid.network

@@ -89,10 +89,17 @@ class Island:
         )
 
     def attempt(
-        self, start: Profile, power_mva: Phasors, share: Floats, polish: bool = True
+        self,
+        start: Profile,
+        power_mva: Phasors,
+        share: Floats,
+        polish: bool = True,
+        holding: bool = False,
     ) -> Profile | Failure:
         try:
-            found = self._search(start, power_mva, share, hasty=True, polish=polish)
+            found = self._search(
+                start, power_mva, share, hasty=True, polish=polish, holding=holding
+            )
         except NoSolution as failure:
             return Failure(start.at_limit if failure.at_limit is None else failure.at_limit)
         size = np.abs(found.voltage_pu)
@@ -125,11 +132,18 @@ class Island:
         return effect
 
     def _search(
-        self, start: Profile, power_mva: Phasors, share: Floats, hasty: bool, polish: bool = True
+        self,
+        start: Profile,
+        power_mva: Phasors,
+        share: Floats,
+        hasty: bool,
+        polish: bool = True,
+        holding: bool = False,
     ) -> Profile:
         """Solve, hold and free buses, and solve again until nothing changes.
 
-        If ``hasty``, the limits are first sought with rough solutions, and then polished.
+        If ``hasty``, the limits are first sought with rough solutions, and then polished. If
+        ``holding``, no bus is freed and a reference bus is held last, as in MATPOWER.
         """
         base, rule, buses = self.data.grid.base_mva, self.regulation, self.buses
         regulates, set_point = rule.regulates[buses], rule.set_point_pu[buses]
@@ -155,9 +169,13 @@ class Island:
             margin = max(self.options.limit_tolerance_pu, ROUGH_MARGIN_PU * rough)
             above, below = is_pv & (over > margin), is_pv & (under > margin)
             freed = (np.abs(side) == 1) & (side * (np.abs(voltage) - set_point) > margin)
+            if holding:
+                wrong, freed = freed, np.zeros_like(freed)
+                if (others := (above | below) & ~self.data.is_reference[buses]).any():
+                    above, below = above & others, below & others
             if not (asking := above | below | freed).any():
                 if not (rough and polish):
-                    return Profile(voltage, side)
+                    return Profile(voltage, np.where(wrong, 2 * side, side) if holding else side)
                 rough, tried = False, set()
                 continue
             new = side.copy()
@@ -165,7 +183,7 @@ class Island:
             if new[regulates].all():
                 stays = 1 if over[above].sum() < under[below].sum() else -1
                 new[(new == stays) & is_pv] = 0
-                if is_local and new[regulates].all():
+                if is_local and not holding and new[regulates].all():
                     new[new == stays] = 0
                 if new[regulates].all():
                     if not (rough and polish):

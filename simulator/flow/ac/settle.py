@@ -91,9 +91,9 @@ class AcSolver:
         if not self.base.options.is_local:
             return self._record(buses, *self._highest_level(island))
         last, power = self._last(buses), self._injection_mva(buses, supply, 1.0)
-        cold = [last._replace(at_limit=0 * last.at_limit)] if last.at_limit.any() else []
-        for start in (last, *cold):
-            found = island.attempt(start, power, supply)
+        for holding in (False, True):
+            start = last._replace(at_limit=0 * last.at_limit) if holding else last
+            found = island.attempt(start, power, supply, holding=holding)
             ceiling = self.base.options.max_voltage_pu
             if found and not found.exhausted and np.abs(found.voltage_pu).max() <= ceiling:
                 return self._accept(island, found)

@@ -41,7 +41,7 @@ class AcState:
     generation_mvar: Floats
     at_limit: Array
     """1 where the generators are held at Qmax, -1 at Qmin, else 0. Twice that where they are held
-    because they cycled, whatever the voltage."""
+    whatever the voltage, because the search for the limits cycled or failed."""
     capacitor_on: Bools
     """False once over-voltage has tripped it."""
     from_mva: Phasors

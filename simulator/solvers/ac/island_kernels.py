@@ -158,15 +158,14 @@ def _highest_level(w: Workspace, columns: Ints, settling: bool) -> tuple[int, fl
             drawn = level * demand[i] * per_unit
             p = (supplied * supply[i] + link[i]) * per_unit - drawn
             power[k] = complex(p, q_held[k] - q_per_p[k] * drawn - level * lone[i] * per_unit)
-        # The second start is flat, or under the local rule has no bus at a limit.
+        # The second start is flat, or under the local rule begins with no bus at a limit.
         is_local = settling and w.is_local
         for attempt in range(2):
-            flat, any_held = attempt == 1 and not is_local, False
+            flat = attempt == 1 and not is_local
             for k in columns:
                 v[k] = 1 if flat or last[bus[k]] == 0 else last[bus[k]]
                 side[k] = at_limit[bus[k]] if is_local and attempt == 0 else 0
-                any_held |= side[k] != 0
-            outcome = solve_island(w, columns, flat, settling, True)
+            outcome = solve_island(w, columns, attempt == 1, settling, True)
             if outcome == NEEDS_PIVOTING:
                 return outcome, level, supplied
             for k in columns:
@@ -175,8 +174,8 @@ def _highest_level(w: Workspace, columns: Ints, settling: bool) -> tuple[int, fl
                 return outcome, level, supplied
             if not settling:
                 return FAILED, 0.0, 0.0
-            if is_local and not any_held:
-                return FAILED, 1.0, 1.0
+        if is_local:
+            return FAILED, 1.0, 1.0
     return FAILED, 0.0, 0.0
 
 

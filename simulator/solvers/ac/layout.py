@@ -62,6 +62,7 @@ class Equipment:
     floor: Floats
     shed_below: Floats
     slack_share: Floats
+    is_reference: Bools
     unit_start: Ints
     unit: Ints
     """From ``unit_start[k]``: the generators of column k, in their own order."""
@@ -133,6 +134,7 @@ def equipment(base: AcBase, pattern: BlockPattern) -> Equipment:
         floor=base.floor_pu[bus],
         shed_below=base.shed_below_pu[bus],
         slack_share=base.slack_share[bus],
+        is_reference=data.is_reference[bus],
         unit_start=_index(unit_start),
         unit=_index(unit),
         unit_column=unit_column,

@@ -19,17 +19,18 @@ def magnitude(value: complex) -> float:
 
 
 @kernel
-def solve_island(w: Workspace, columns: Ints, flat: bool, settling: bool, polish: bool) -> int:
+def solve_island(w: Workspace, columns: Ints, second: bool, settling: bool, polish: bool) -> int:
     """From ``v`` and ``side``, leave a solution in those and in ``flowing``. If ``settling``, no
     voltage may be under its floor.
 
-    Needs the island loaded, with a bus that regulates, and its ``power`` and ``share``. A ``flat``
-    start must follow a failed one from the last voltages, at the same ``power``.
+    Needs the island loaded, with a bus that regulates, and its ``power`` and ``share``. A
+    ``second`` attempt must follow a failed one at the same ``power``. It is the flat start, or
+    under the local rule the search that frees no bus.
     """
     v, side, is_pq, target, power = w.v, w.side, w.is_pq, w.target, w.power
     regulates, set_point, new = w.regulates, w.set_point, w.next_side
     q_min, q_max, unlimited, tried, root = w.q_min, w.q_max, w.unlimited_v, w.tried, columns[-1]
-    has_pv = False
+    has_pv, flat, holding = False, second and not w.is_local, second and w.is_local
     for k in columns:
         side[k] = ((side[k] > 0) - (side[k] < 0)) * regulates[k]
         has_pv |= regulates[k] and not side[k]
@@ -61,7 +62,9 @@ def solve_island(w: Workspace, columns: Ints, flat: bool, settling: bool, polish
                 same &= magnitude(v[k] * rotation - unlimited[k]) < _SAME_PU
             if same:  # the search would go on as the one that has just failed
                 return FAILED
-        changed, outcome = _switch(w, columns, max(w.limit_tolerance, ROUGH_MARGIN_PU * rough))
+        changed, outcome = _switch(
+            w, columns, max(w.limit_tolerance, ROUGH_MARGIN_PU * rough), holding
+        )
         if not changed or outcome != SOLVED:
             if rough and polish:
                 rough = False
@@ -70,6 +73,9 @@ def solve_island(w: Workspace, columns: Ints, flat: bool, settling: bool, polish
                 continue
             floor, sags, is_short = w.floor, False, False
             for k in columns:
+                beyond = side[k] * (magnitude(v[k]) - set_point[k]) > w.limit_tolerance
+                if holding and side[k] and beyond:
+                    side[k] *= 2
                 if settling and magnitude(v[k]) < floor[k]:
                     return FAILED
                 sags |= side[k] == -2 and magnitude(v[k]) < w.shed_below[k]
@@ -98,7 +104,7 @@ def _hash(side: Array, columns: Ints) -> int:
 
 
 @kernel
-def _switch(w: Workspace, columns: Ints, margin: float) -> tuple[bool, int]:
+def _switch(w: Workspace, columns: Ints, margin: float, holding: bool) -> tuple[bool, int]:
     """Hold and free buses in ``next_side``, by the solution in ``v`` and ``flowing``.
 
     Returns whether any asked for it, and SOLVED unless that would leave none regulating.
@@ -106,14 +112,18 @@ def _switch(w: Workspace, columns: Ints, margin: float) -> tuple[bool, int]:
     side, new, regulates = w.side, w.next_side, w.regulates
     flowing, power, q_min, q_max = w.flowing, w.power, w.q_min, w.q_max
     v, set_point = w.v, w.set_point
-    changed, has_pv, over, under = False, False, 0.0, 0.0
+    changed, has_pv, others, over, under = False, False, False, 0.0, 0.0
     for k in columns:
         new[k] = side[k]
         if not regulates[k]:
             continue
         made = flowing[k].imag - power[k].imag
         if side[k]:
-            if abs(side[k]) == 1 and side[k] * (magnitude(v[k]) - set_point[k]) > margin:
+            if (
+                not holding
+                and abs(side[k]) == 1
+                and side[k] * (magnitude(v[k]) - set_point[k]) > margin
+            ):
                 new[k] = 0
         elif made - q_max[k] > margin:
             new[k], over = 1, over + (made - q_max[k])
@@ -121,11 +131,16 @@ def _switch(w: Workspace, columns: Ints, margin: float) -> tuple[bool, int]:
             new[k], under = -1, under + (q_min[k] - made)
         changed |= new[k] != side[k]
         has_pv |= new[k] == 0
+        others |= new[k] != side[k] and not w.is_reference[k]
+    if holding and others:  # a reference bus is held last
+        for k in columns:
+            if w.is_reference[k] and new[k] != side[k]:
+                new[k], has_pv = 0, True
     if has_pv or not changed:
         return changed, SOLVED
     # Those that reach the other limit go on regulating; failing any, those that are held there.
     stays = 1 if over < under else -1
-    for held in range(1 + w.is_local):
+    for held in range(1 + (w.is_local and not holding)):
         for k in columns:
             if new[k] == stays and (side[k] != 0) == held:
                 new[k], has_pv = 0, True

@@ -8,16 +8,16 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints, sum_by
 from simulator.flow.ac.base import AcBase, links_between
+from simulator.flow.ac.data import Phasors
 from simulator.flow.ac.point import AcPoint
 from simulator.flow.ac.settle import AcSolver
 from simulator.flow.ac.state import AcState
 from simulator.flow.links import link_injection
-from simulator.grid.topology import islands_of
 from simulator.model.capacity import loading
 from simulator.solvers.balance import balance
 from simulator.solvers.interface import NO_LINES, Model, Solver, State
 
-_ROUNDING_MW = 1e-10
+ROUNDING_MW = 1e-10
 """A smaller change at a bus does not make its island worth solving again."""
 
 _REPLACED = "_island _n_islands _is_balanced _resolved overloaded losses trips scaled lowest_pu"
@@ -112,11 +112,15 @@ class PlainAcSolver(Solver):
         while self._settle(found):
             shed_mw += self._follow_trips() if self.settler.trips else self._balance()
         self.losses = list(found.values())
-        self.overloaded = np.flatnonzero(ac.apparent_mva > self.model.level_mw)
-        changed = np.zeros(self._n_islands + 1, np.bool_)
-        changed[self._island[ac.voltage_pu != before]] = True
-        self._resolved = changed[self._island] & (ac.voltage_pu != 0)
+        self.overloaded = (ac.apparent_mva > self.model.level_mw).nonzero()[0]
+        self._resolved = self._changed_since(before)
         return int(np.count_nonzero(self._resolved)), shed_mw
+
+    def _changed_since(self, before_pu: Phasors) -> Bools:
+        """The live buses of the islands in which any voltage differs."""
+        voltage, changed = self._ac.voltage_pu, np.zeros(self._n_islands + 1, np.bool_)
+        changed[self._island[voltage != before_pu]] = True
+        return changed[self._island] & (voltage != 0)
 
     def _follow_trips(self) -> float:
         """Balance after over-voltage trips. Returns what that sheds in islands that had none."""
@@ -155,7 +159,7 @@ class PlainAcSolver(Solver):
             ac.link_mw[:] = link_injection(grid, state.link_on)
         taken = state.demand_mw + state.absorbed_mw
         for held, new in ((ac.supply_mw, state.supply_mw), (ac.demand_mw, taken)):
-            np.copyto(held, new, where=(np.abs(new - held) > _ROUNDING_MW) | (new == 0))
+            np.copyto(held, new, where=(np.abs(new - held) > ROUNDING_MW) | (new == 0))
         self._is_balanced = True
         return float((before - state.demand_mw).sum())
 
@@ -167,7 +171,12 @@ class PlainAcSolver(Solver):
         again = self.settler.settle()
         self.scaled += self.settler.scaled
         voltage = np.abs(ac.voltage_pu)
-        self.lowest_pu = float(voltage.min(initial=self.lowest_pu, where=voltage > 0))
+        self.lowest_pu = float(np.minimum.reduce(voltage[voltage > 0], initial=self.lowest_pu))
+        if (
+            ac.demand_mw.tobytes() == demand.tobytes()
+            and ac.supply_mw.tobytes() == supply.tobytes()
+        ):
+            return again
         if (fell := ac.supply_mw != supply).any():
             factor = np.divide(ac.supply_mw, supply, out=np.ones(len(fell)), where=fell)
             state.supply_mw *= factor
@@ -250,18 +259,3 @@ class PlainAcSolver(Solver):
 
     def resolved(self) -> Ints:
         return np.flatnonzero(self._resolved)
-
-
-def _compiled(base: AcBase) -> AcSolver:
-    from simulator.solvers.ac.solver import CompiledAcSolver
-
-    return CompiledAcSolver(base)
-
-
-class FastAcSolver(PlainAcSolver):
-    """The same, with the graph search and all of settling compiled."""
-
-    _settler_of = _compiled
-
-    def _find_islands(self) -> tuple[int, Ints]:
-        return islands_of(self.model.network, self._state.closed)

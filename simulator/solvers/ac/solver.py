@@ -58,7 +58,7 @@ class CompiledAcSolver(AcSolver):
         flags = solve_changed(self._workspace, True)
         again = bool(flags & AGAIN)
         for outcome, columns in self._deferred() if flags & DEFERRED else ():
-            buses = self._pattern.bus[columns].astype(np.int64)
+            buses = self._pattern.bus.take(columns).astype(np.int64)
             if outcome != FAILED:
                 again |= self._settle(self._plain(columns))
                 continue
