@@ -105,6 +105,10 @@ class Island:
         size = np.abs(found.voltage_pu)
         if (size < self.floor_pu).any():
             return Failure(found.at_limit)
+        # No bus may shed because several units are held at Qmin that would rather make more.
+        wrongly_held = found.at_limit[np.abs(found.at_limit) == 2].sum()
+        if holding and wrongly_held < -2 and (size < self.shed_below_pu).any():
+            return Failure(found.at_limit)
         sags = ((found.at_limit == -2) & (size < self.shed_below_pu)).any()
         return found._replace(exhausted=-1) if sags and found.at_limit.max() <= 0 else found
 

@@ -1,9 +1,13 @@
 """The AC solver of ``rounds``, with the graph search, plain balancing and settling compiled."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import ClassVar
 
 from simulator.arrays import Bools, Ints
+from simulator.flow.ac.base import AcBase
 from simulator.flow.ac.data import Phasors
+from simulator.flow.ac.settle import AcSolver
 from simulator.grid.topology import islands_of
 from simulator.solvers.ac.round_kernels import resolved_buses, scale_islands, take_over
 from simulator.solvers.ac.rounds import ROUNDING_MW, PlainAcSolver
@@ -11,7 +15,7 @@ from simulator.solvers.ac.solver import CompiledAcSolver
 
 
 class FastAcSolver(PlainAcSolver):
-    _settler_of = CompiledAcSolver
+    _settler_of: ClassVar[Callable[[AcBase], AcSolver]] = CompiledAcSolver
 
     @cached_property
     def _only_scales(self) -> bool:
