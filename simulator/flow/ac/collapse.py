@@ -52,6 +52,10 @@ class Reach(NamedTuple):
     """The limits under which the next step failed; None if no help is left."""
 
 
+def healthy(base: AcBase, buses: Ints) -> Profile:
+    return Profile.of(base.state.voltage_pu, base.state.at_limit, buses)
+
+
 class Collapse:
     """The search on one island. It changes nothing in ``state``."""
 
@@ -64,15 +68,9 @@ class Collapse:
 
     def relieve(self, start: Profile) -> Relief:
         """The last voltages may lie past a nose, so the base case's are the second start."""
-        healthy = self._base.state
         found = None if self._is_past_nose(start) else self._cut_locally(start)
-        return (
-            found
-            or self._cut_locally(
-                Profile.of(healthy.voltage_pu, healthy.at_limit, self._island.buses)
-            )
-            or self._scale(start)
-        )
+        found = found or self._cut_locally(healthy(self._base, self._island.buses))
+        return found or self._scale(start)
 
     def _is_past_nose(self, at: Profile) -> bool:
         """Whether a bus has cycled at Qmax, or Mvar at the bus that sags most would lower it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.flow.ac.base import AcBase
-from simulator.flow.ac.collapse import Collapse
+from simulator.flow.ac.collapse import Collapse, healthy
 from simulator.flow.ac.data import Phasors
 from simulator.flow.ac.equations import Equations, Profile
 from simulator.flow.ac.newton import Island, NoSolution, Solution
@@ -117,8 +117,9 @@ class AcSolver:
         if not (trips := next_trips(self.base, state, buses, relief.profile, relief.runaway)):
             return self._accept(island, relief.profile)
         self.trips += trips
-        if not relief.runaway:
-            state.voltage_pu[buses], state.at_limit[buses] = relief.profile[:2]
+        # Low voltages may lie past a nose, and high ones would run away further.
+        if (np.abs(state.voltage_pu[buses]) < self.base.shed_below_pu[buses]).any():
+            state.voltage_pu[buses], state.at_limit[buses], _ = healthy(self.base, buses)
         for trip in trips:
             state.closed[trip.lines], state.solved_mw[trip.bus, 0] = False, np.nan
             if trip.is_capacitor:
