@@ -13,7 +13,7 @@ from benchmarks.lightsim import Peer
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.events import Outage
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.sizing import sized_system
+from simulator.conditions.sizing import sized_system
 from simulator.flow.ac.base import solve_base
 from simulator.flow.ac.options import AcOptions
 from simulator.grid.topology import find_blocks

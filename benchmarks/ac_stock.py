@@ -28,8 +28,8 @@ from simulator import load_grid
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.events import Outage
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.sizing import sized_system
 from simulator.cascade.uncertainty import Uncertainty
+from simulator.conditions.sizing import sized_system
 from simulator.errors import InputError, log
 from simulator.flow.ac.base import AcBase
 from simulator.flow.ac.point import AcPoint

@@ -16,7 +16,7 @@ from benchmarks.common import (
 from benchmarks.plain_loop import PlainLoop
 from simulator.outages.greedy import StepwiseGreedy
 from simulator.solvers.localized.solver import FastSolver
-from simulator.study.prepare import Builder
+from simulator.study.builder import Builder
 from simulator.study.scenario import Scenario
 from simulator.study.source import Source
 

@@ -11,7 +11,7 @@ import yaml
 from benchmarks.common import grid_of, gridcascade, seconds, show
 from benchmarks.lightsim import Peer
 from simulator import Outage, run_study
-from simulator.analysis.statistics import Z
+from simulator.intervals import Z
 from simulator.study.prepare import prepare
 from simulator.study.source import Source
 

@@ -5,7 +5,7 @@ from benchmarks.common import command, show
 SCRIPT = (
     "import sys\n"
     "from simulator import load_grid\n"
-    "from simulator.cascade.sizing import sized_system\n"
+    "from simulator.conditions.sizing import sized_system\n"
     "sized_system(load_grid(sys.argv[1]), *sys.argv[2:])"
 )
 SETTINGS = (

@@ -16,6 +16,7 @@ from simulator.plugins import Family, Options
 from simulator.policies import POLICIES
 from simulator.policies.corrective import Corrective
 from simulator.readers.generated import GENERATED
+from simulator.readers.hours import HoursSettings
 from simulator.study.scenario import GridSettings, Precision, Scenario
 
 PAGE = Path(__file__).with_name("scenario.md")
@@ -27,6 +28,7 @@ SECTIONS: dict[str, type[Options] | Family] = {
     "grid.case, generated": GENERATED,
     "grid.dispatch": DISPATCHES,
     "grid.capacity": CAPACITIES,
+    "hours": HoursSettings,
     "cascade": CascadeSettings,
     "cascade.power_flow": POWER_FLOWS,
     "cascade.balancing": BALANCINGS,

@@ -15,6 +15,8 @@ log = logging.getLogger("gridcascade")
 
 on_command_line = ContextVar("on_command_line", default=False)
 
+_is_quiet = ContextVar("is_quiet", default=False)
+
 _FLAGS = {"output": "-o", "overrides": "--set"}
 
 
@@ -104,4 +106,15 @@ def plural(count: int, noun: str) -> str:
 
 def notice(message: str) -> None:
     """Tell the user of a choice made for them. Goes to standard error through ``logging``."""
-    log.warning("%s", message)
+    if not _is_quiet.get():
+        log.warning("%s", message)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """No notices inside: for work that is repeated thousands of times."""
+    before = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(before)

@@ -89,7 +89,7 @@ class Options(BaseModel):
                 value = fold(value)
             if isinstance(value, bool) and bool not in kinds and (int in kinds or float in kinds):
                 raise InputError(f"expected a number, got {str(value).lower()}", (name,))
-            if name in cls.families:
+            if name in cls.families and not (value is None is cls.model_fields[name].default):
                 with under(name):
                     value = cls.families[name].build_field(value, get_origin(annotation) is list)
             tidy[name] = value

@@ -16,8 +16,8 @@ from simulator.arrays import Floats, Ints
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.events import OUTAGE, OVERLOAD
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.single_outages import largest_flows
-from simulator.cascade.sizing import sized_system
+from simulator.conditions.single_outages import largest_flows
+from simulator.conditions.sizing import sized_system
 from simulator.model.system import System
 from simulator.policies.none import NoPolicy
 from simulator.policies.refine import Refine

@@ -8,9 +8,9 @@ import numpy as np
 from simulator.analysis.dc_against_ac import unlike_sides
 from simulator.analysis.groups import Group
 from simulator.analysis.large import beyond
-from simulator.analysis.statistics import FEW
 from simulator.analysis.weighed import WeighedStore
 from simulator.errors import plural, some
+from simulator.intervals import FEW
 from simulator.results.export import decode_text
 
 IMPLAUSIBLE_S = 3600.0
@@ -24,6 +24,7 @@ def caveats(store: WeighedStore) -> list[str]:
         *_unrepeated(store.groups),
         *_seldom_seen(store.groups),
         *_nothing_to_compare(store),
+        *_of_conditions(store),
         *_scaled(store.groups),
         *_cut_short(store.groups),
         *_too_long(store),
@@ -58,8 +59,11 @@ def _seldom_seen(groups: list[Group]) -> Iterator[str]:
         most = max(seen for seen, _ in thin)
         design = thin[0][1].tallied.sample.design
         remedy = "raise repeats" if design.listed else "raise outages.trials"
+        if design.units:
+            remedy = "raise hours.sample, the trials or repeats"
         remedy += ", or set outages.exact" * (design.has_rare and design.beyond is None)
-        count = f"only {plural(most, 'random run')}" if most else "no random run"
+        noun = "draw" if design.units else "random run"
+        count = f"only {plural(most, noun)}" if most else f"no {noun}"
         yield (
             f"under {_policies([group for _, group in thin])}, {count} saw a loss unlike the "
             f"others, so the interval allows for a blackout that none saw; {remedy} to narrow it"
@@ -78,6 +82,25 @@ def _nothing_to_compare(store: WeighedStore) -> Iterator[str]:
             "so the policies have little to act on; strike harder (a larger outages.k, or "
             "kind: area), or lower the capacities (capacity: {kind: safety_factor, alpha: 1.5})"
         )
+
+
+def _of_conditions(store: WeighedStore) -> Iterator[str]:
+    points = store.header.points
+    if any(point.is_given for point in points):
+        yield (
+            "these results hold given the prior outages, whose likelihood is not known, so there "
+            "are no figures per year; kind: independent gives them"
+        )
+    for index in range(len(points)):
+        if (conditions := store.conditions(index)) is not None:
+            dispatched = store.dispatched(index)
+            if len(failed := dispatched["condition"][np.isnan(dispatched["unserved_mw"])]):
+                yield (
+                    f"{len(failed):,} of {plural(len(conditions), 'condition')}, with "
+                    f"{conditions.share[failed].sum():.2%} of the time, had no base case; they "
+                    "count in no figure, and may well be the worst"
+                )
+                return
 
 
 def _scaled(groups: list[Group]) -> Iterator[str]:
@@ -105,7 +128,7 @@ def _too_long(store: WeighedStore) -> Iterator[str]:
     if not any(unbounded[g.point] and g.longest_s > IMPLAUSIBLE_S for g in store.groups):
         return
     count, longest = 0, 0.0
-    for chunk in store.chunks("outages"):
+    for chunk in store.stored("outages"):
         runs = chunk["runs"]
         struck = np.zeros(len(runs["trial"]))
         run = np.repeat(np.arange(len(struck)), runs["n_outages"])
@@ -124,7 +147,7 @@ def _policy_notes(store: WeighedStore, most: int = 5) -> Iterator[str]:
     if not any(group.counts["n_notes"] for group in store.groups):
         return
     counts: Counter[tuple[int, bytes]] = Counter()
-    for chunk in store.chunks("notes"):
+    for chunk in store.stored("notes"):
         policy = np.repeat(chunk["runs"]["policy"], chunk["runs"]["n_notes"])
         counts.update(zip(policy.tolist(), chunk["notes"]["text"].tolist(), strict=True))
     for (policy_index, text), count in counts.most_common(most):

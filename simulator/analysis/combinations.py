@@ -4,11 +4,11 @@ import numpy as np
 
 from simulator.analysis.groups import Group, Row
 from simulator.analysis.large import Large, beyond
-from simulator.analysis.tally import joined, merged
+from simulator.analysis.tally import merged
 from simulator.analysis.weighed import WeighedStore
 from simulator.arrays import Array, Bools
 from simulator.model.strata import AIMED, REST
-from simulator.results.layout import Chunk, Columns, Point
+from simulator.results.layout import Chunk, Columns, Point, join_columns
 from simulator.solvers.bulk import LINE
 
 _SHOWN, _KEPT = 20, 1 << 16
@@ -23,7 +23,7 @@ def combinations(store: WeighedStore, groups: list[Group], large: Large) -> list
         if (own := mine & listed & large.of(runs["yield"], runs["lost_mw"])).any():
             sums = {name: values[own] for name, values in _sums(store, runs).items()}
             now = {"set": code[own]} | sums
-            now = joined([found[place], now]) if len(found[place]["set"]) else now
+            now = join_columns([found[place], now]) if len(found[place]["set"]) else now
             keys, sums = merged({"set": now.pop("set")}, now)
             worst = np.lexsort((-sums["lost_mw"], -sums["cascade_mw"]))[:_KEPT]
             found[place] = {name: values[worst] for name, values in (keys | sums).items()}

@@ -6,15 +6,16 @@ so each adds its own spread to the estimate's.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.analysis import statistics
-from simulator.analysis.statistics import FEW, Noise
+from simulator import intervals
 from simulator.arrays import Bools, Floats, Ints, ratio, sum_by
+from simulator.intervals import FEW, Noise
 from simulator.model.strata import AIMED, EXACT, N_STRATA, PLAIN, REST, SURE
 
 
@@ -28,6 +29,28 @@ class Interval(NamedTuple):
 
     def named(self, *names: str) -> dict[str, float]:
         return dict(zip(names, self, strict=True))
+
+    def times(self, factor: float) -> "Interval":
+        return Interval(*(factor * value for value in self))
+
+
+class Units(NamedTuple):
+    """Draws that many runs share, as those of a condition do. Each unit then counts as one run,
+    whose value is the mean of theirs."""
+
+    step: int
+    """A run's unit is its cell's number over this, modulo the number of units."""
+    share: Floats
+    """By unit: what it stands for. Shares sum to 1."""
+    cell: Ints
+    """By unit: those that were drawn alike have the same."""
+    left: float = 1.0
+    """The share of the population that was not drawn."""
+
+    def sample(self, mass: Floats, are_drawn: bool = True, is_sure: bool = False) -> "Sample":
+        """Only if each unit's value ``is_sure`` does drawing most of them leave little doubt."""
+        design = Design(False, 0 if are_drawn else len(mass), left=self.left if is_sure else 1.0)
+        return Sample(design, np.ones(len(mass)), N_STRATA + self.cell, mass, mass**2)
 
 
 @dataclass(frozen=True)
@@ -44,6 +67,10 @@ class Design:
     has_rare: bool = False
     """Whether outages are drawn by their own probabilities, so that much of a mean may lie in
     those too rare to have been drawn."""
+    units: tuple[Units, ...] = ()
+    """If runs share their draws. With two kinds of unit, the noise of both is added."""
+    left: float = 1.0
+    """The share of a finite population that was not drawn, which scales the variance."""
 
     @property
     def is_exact(self) -> bool:
@@ -109,7 +136,7 @@ class Sample:
         if not len(ordered):
             return [math.nan] * len(levels)
         if not self.is_equal:
-            return [statistics.first_reaching(ordered, reached, level) for level in levels]
+            return [intervals.first_reaching(ordered, reached, level) for level in levels]
         rank = (reached[-1] - 1) * np.array(levels)
         low, high = (
             ordered[np.searchsorted(reached, f(rank), "right")] for f in (np.floor, np.ceil)
@@ -125,7 +152,7 @@ class Sample:
         ordered, reached = self._ascending(loss)
         if not len(ordered):
             return math.nan, math.nan
-        quantile = statistics.first_reaching(ordered, reached, level)
+        quantile = intervals.first_reaching(ordered, reached, level)
         return quantile, quantile + self.mean(np.maximum(loss - quantile, 0)) / (1 - level)
 
     def _ascending(self, values: Floats) -> tuple[Floats, Floats]:
@@ -144,19 +171,36 @@ class Sample:
             float(np.nanmin(values, initial=least)),
             float(np.nanmax(values, initial=most)),
         )
-        below, above = statistics.distances(self._noise(values, least, most))
+        below, above = intervals.distances(self._noise(values, least, most))
         return Interval(mean, float(max(mean - below, least)), float(min(mean + above, most)))
+
+    def total(self, values: Floats, most: float, rate: float) -> Interval:
+        """The sum of stored weight times value. No condition's weights sum to more than ``rate``
+        times its share, and no value is over ``most``."""
+        ok = ~np.isnan(values)
+        if not self.design.units:
+            return self.interval(values, 0.0, most).times(float(self.stored[ok].sum()))
+        total = float(self.stored[ok] @ values[ok])
+        if not self.has_interval(ok):
+            return Interval(total)
+        below, above = intervals.distances(self._unit_noise(values, 0.0, most * rate, True))
+        return Interval(total, float(max(total - below, 0)), float(total + above))
 
     def share_interval(self, happened: Bools, ok: Bools) -> Interval:
         """The chance of something. Of equal, independent trials, the interval is Wilson's."""
         found = self.interval(np.where(ok, happened, np.nan), 0.0, 1.0)
-        if not (self.is_equal and self.design.listed <= 1 and ok.any()) or self.design.is_exact:
+        if (
+            not (self.is_equal and not self.design.units and self.design.listed <= 1 and ok.any())
+            or self.design.is_exact
+        ):
             return found
-        return Interval(found.mean, *statistics.share_interval(found.mean, self.count[ok].sum()))
+        return Interval(found.mean, *intervals.share_interval(found.mean, self.count[ok].sum()))
 
     def has_interval(self, ok: Bools) -> bool:
         """Not if it is exact, or if nothing shows how much the runs vary."""
         design = self.design
+        if design.units:
+            return all(len(np.unique(self._unit_of(units)[ok])) > 1 for units in design.units)
         if design.beyond is None:
             return not design.is_exact and self.count[ok].sum() > max(design.listed, 1)
         drawn = self.count[ok & (self.cell == REST)].sum()
@@ -176,6 +220,8 @@ class Sample:
 
     def standing_out(self, values: Floats) -> float:
         """How many random runs are unlike most of their cell."""
+        if self.design.units:
+            return min(sample.standing_out(own) for sample, own in self._by_unit(values, False))
         rows = self.is_random & ~np.isnan(values)
         cell, count = self.cell[rows], self.count[rows]
         spread = values[rows] - self.centres(values)[cell]
@@ -187,9 +233,28 @@ class Sample:
         fewer[EXACT] = above[EXACT] + below[EXACT]
         return float(fewer.sum())
 
+    def _unit_of(self, units: Units) -> Ints:
+        return (self.cell - N_STRATA) // units.step % len(units.share)
+
+    def _by_unit(self, values: Floats, summed: bool) -> Iterator[tuple["Sample", Floats]]:
+        """For each kind of unit: their sample, and their means; or their sums over their shares."""
+        ok = ~np.isnan(values)
+        for units in self.design.units:
+            unit, size = self._unit_of(units)[ok], len(units.share)
+            mass = units.share if summed else sum_by(unit, self.stored[ok], size)
+            means = sum_by(unit, self.stored[ok] * values[ok], size) / np.where(mass, mass, np.nan)
+            yield units.sample(mass, is_sure=not self.design.random), means
+
+    def _unit_noise(self, values: Floats, least: float, most: float, summed: bool) -> Noise:
+        each = [sample._noise(own, least, most) for sample, own in self._by_unit(values, summed)]
+        variance, third, freedom, below, above = np.transpose(each)
+        return Noise(variance.sum(), third.sum(), freedom.min(), below.max(), above.max())
+
     def _noise(self, values: Floats, least: float, most: float) -> Noise:
         """With ``e = mass * (value - centre)`` for each of a cell's n runs, the cell adds
         ``sum(e**2) * n / (n - 1)`` to the variance. The freedom is Satterthwaite's."""
+        if self.design.units:
+            return self._unit_noise(values, least, most, False)
         ok = ~np.isnan(values)
         rows, centres = ok & self.is_random, self.centres(values)
         cell, stored, value = self.cell[rows], self.stored[rows], values[rows]
@@ -210,6 +275,8 @@ class Sample:
         noise = Noise(
             parts.sum(), count @ error**3, parts.sum() ** 2 / doubt if doubt else math.inf
         )
+        left = self.design.left
+        noise = noise._replace(variance=left * noise.variance, third=left**2 * noise.third)
         if self.standing_out(values) >= FEW:
             # Aimed draws go through the sets that matter most, and their own spread then serves.
             each = each * (self.design.has_rare & ~aimed)

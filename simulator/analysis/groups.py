@@ -102,9 +102,12 @@ class _Gathering:
         order = np.argsort(yields, kind="stable")[:_WORST]
         self.worst = yields[order], trials[order]
 
-    def finish(self, index: int, point: Point, policy: str, demand_mw: float) -> Group:
+    def finish(self, index: int, store: Store, policy: str) -> Group:
+        point = store.header.points[index]
         drew = policy in point.random_policies or self.counts["policy_drew"] > 0
-        tallied = self.tally.result(design_of(point, drew), demand_mw)
+        tallied = self.tally.result(
+            design_of(point, drew, store.conditions(index)), store.demand_mw(index)
+        )
         *totals, mass = self.sums @ tallied.sample.scale if self.weighted else self.sums[:, 0]
         means = {
             n: float(total / mass) if mass else np.nan
@@ -132,7 +135,7 @@ def gather(store: Store) -> list[Group]:
     """Exact quantiles need every distinct value, so this keeps those and sums the rest."""
     header = store.header
     found: dict[int, list[_Gathering]] = {}
-    for index, policies in by_policy(header, (chunk["runs"] for chunk in store.chunks())):
+    for index, policies in by_policy(header, (chunk["runs"] for chunk in store.stored())):
         point = header.points[index]
         base = policies[_none_at(point) or 0]
         if index not in found:
@@ -143,8 +146,7 @@ def gather(store: Store) -> list[Group]:
     for index, gatherings in found.items():
         point = header.points[index]
         here = [
-            g.finish(index, point, name, store.demand_mw(index))
-            for g, name in zip(gatherings, point.policies, strict=True)
+            g.finish(index, store, name) for g, name in zip(gatherings, point.policies, strict=True)
         ]
         none = _none_at(point)
         baseline = here[none or 0] = replace(here[none or 0], is_none=none is not None)

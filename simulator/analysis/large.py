@@ -41,7 +41,7 @@ class Large:
         return (1 - yields) * part_mw > (self.share + SAME_YIELD) * abs(lost_mw)
 
 
-def beyond(lost_mw: Floats, own_mw: Floats) -> Floats:
+def beyond(lost_mw: Floats, own_mw: Floats | float) -> Floats:
     """``lost_mw - own_mw``, and 0 where that is only rounding."""
     left = lost_mw - own_mw
     return left * (abs(left) > NO_LOSS_MW)

@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from simulator.analysis.combinations import combinations
+from simulator.analysis.conditions import overloads
 from simulator.analysis.groups import Group, Row
 from simulator.analysis.large import SAME_YIELD, Large, beyond
 from simulator.analysis.lines import TRIPS, line_row
@@ -123,5 +124,6 @@ TABLES: dict[str, Callable[[WeighedStore, list[Group], Large], list[list[Row]]]]
     "triggers": triggers,
     "carriers": carriers,
     "combinations": combinations,
+    "overloads": overloads,
 }
 """Each gives its rows for each of the groups."""

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.analysis import statistics
-from simulator.analysis.statistics import Noise
+from simulator import intervals
 from simulator.arrays import Bools, Floats, Ints, ratio, sum_by
+from simulator.intervals import Noise
 
 SMALL, BELOW_TOP, TOP, AIMED_PART, DRAWN = range(5)
 """The parts of a study that enumerates up to k lines: sets of under k - 1, of k - 1 and of k lines;
@@ -114,7 +114,7 @@ class Slopes:
             unseen_below=np.maximum(one_out * np.maximum(drawn, mean_out), one_in * self._most),
             unseen_above=np.maximum(one_out * self._most, one_in * mean_in),
         )
-        below, above = statistics.distances(noise)
+        below, above = intervals.distances(noise)
         slope = mean_out - mean_in
         known = (p > 0) & (mass_in.sum(axis=0) > 1e-9 * self._mass[:, -1].sum()) & mass.any(axis=0)
         ends = np.maximum(slope - below, -self._most), np.minimum(slope + above, self._most)

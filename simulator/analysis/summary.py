@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.analysis import statistics
+from simulator import intervals
 from simulator.analysis.groups import CAUSES, Group, Row
 from simulator.analysis.large import SAME_YIELD, Large
 from simulator.analysis.tally import Tallied
@@ -64,7 +64,7 @@ def exceedance_rows(group: Group, points: int) -> list[Row]:
         group.label
         | {"lost_mw": level}
         | sample.share_interval(lost >= level, ok).named("probability", "band_low", "band_high")
-        for level in statistics.exceedance_levels(lost, sample.mass, points).tolist()
+        for level in intervals.exceedance_levels(lost, sample.mass, points).tolist()
     ]
 
 

@@ -1,18 +1,31 @@
 """Runs counted by their distinct results, so that millions of equal ones take no memory."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from simulator.analysis.estimator import Design, Interval, Sample
+from simulator.analysis.estimator import Design, Interval, Sample, Units
 from simulator.analysis.large import Large, beyond
 from simulator.arrays import Bools, Floats, Ints
 from simulator.model.strata import AIMED, N_STRATA
-from simulator.results.layout import Columns, Header, Point
+from simulator.results.layout import Columns, Header, Point, join_columns
 
-TALLIED = ("point", "trial", "yield", "lost_mw", "lost_outage_mw", "weight", "stratum", "repeated")
+if TYPE_CHECKING:
+    from simulator.conditions.plan import Conditions
+
+TALLIED = (
+    "point",
+    "trial",
+    "yield",
+    "lost_mw",
+    "lost_outage_mw",
+    "weight",
+    "stratum",
+    "repeated",
+    "n_alike",
+)
 """The columns of ``runs`` that a Tally reads."""
 
 
@@ -59,9 +72,27 @@ class Tallied(NamedTuple):
         return self.sample.interval(np.where(np.isnan(self.gain), np.nan, avoided), -1.0, 1.0)
 
 
-def design_of(point: Point, random_policy: bool = False) -> Design:
-    has_rare = bool(point.probability) or point.beyond is not None
-    return Design(point.random_model or random_policy, point.listed, point.beyond, has_rare)
+def condition_units(point: Point, conditions: "Conditions") -> Units:
+    step = point.n_outages if "outages" in point.units else 1
+    return Units(step, conditions.share, conditions.cell, conditions.left)
+
+
+def design_of(
+    point: Point, random_policy: bool = False, conditions: "Conditions | None" = None
+) -> Design:
+    units = []
+    if conditions is not None and "conditions" in point.units:
+        units.append(condition_units(point, conditions))
+    if "outages" in point.units:
+        count = point.n_outages
+        units.append(Units(1, np.full(count, 1 / count), np.zeros(count, np.int64)))
+    return Design(
+        random=point.random_model or random_policy,
+        listed=point.listed,
+        beyond=point.beyond,
+        has_rare=bool(point.probability) or point.beyond is not None,
+        units=tuple(units),
+    )
 
 
 def cells(point: Point, runs: Columns) -> Ints:
@@ -69,6 +100,12 @@ def cells(point: Point, runs: Columns) -> Ints:
     if point.beyond is not None:
         repeated = runs["repeated"].astype(np.int64)
         return np.where(repeated > 0, N_STRATA - 1 + repeated, runs["stratum"])
+    if point.units:
+        condition, outage = np.divmod(runs["trial"], point.n_outages)
+        condition %= point.n_conditions if "conditions" in point.units else 1
+        return N_STRATA + (
+            condition * point.n_outages + outage if "outages" in point.units else condition
+        )
     if point.trials > point.listed > 1:
         return N_STRATA + runs["trial"] % point.listed
     return np.broadcast_to(0, len(runs["trial"]))
@@ -84,10 +121,10 @@ class Tally:
     def add(self, runs: Columns, base: Columns | None = None) -> None:
         point = self._point
         keys = {name: runs[name] for name in ("yield", "lost_mw", "lost_outage_mw")}
-        sums = {"count": np.ones(len(runs["yield"]))}
+        sums = {"count": runs["n_alike"] + 1.0}
         if base is not None:
             keys |= {"base_yield": base["yield"], "base_lost_mw": base["lost_mw"]}
-        if point.is_weighted or point.trials > point.listed > 1:
+        if point.beyond is not None or point.units or point.trials > point.listed > 1:
             keys["cell"] = cells(point, runs).astype(float)
         if point.is_weighted:
             sums |= {"stored": runs["weight"], "squares": runs["weight"] ** 2}
@@ -101,7 +138,7 @@ class Tally:
     def _merge(self) -> None:
         if len(parts := self._parts) > 1:
             self._parts = []
-            keys, sums = map(joined, zip(*parts, strict=True))
+            keys, sums = map(join_columns, zip(*parts, strict=True))
             del parts
             self._parts = [merged(keys, sums)]
 
@@ -122,10 +159,6 @@ class Tally:
             base_lost_mw=keys.get("base_lost_mw", nothing),
             demand_mw=demand_mw,
         )
-
-
-def joined(pieces: Sequence[Columns]) -> Columns:
-    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
 def merged(keys: Columns, sums: Columns) -> tuple[Columns, Columns]:
@@ -150,7 +183,7 @@ def by_policy(header: Header, tables: Iterable[Columns]) -> Iterator[tuple[int, 
     left: Columns = {}
     for runs in tables:
         if left:
-            runs = joined([left, runs])
+            runs = join_columns([left, runs])
         edges = [0, *(np.flatnonzero(np.diff(runs["point"])) + 1).tolist(), len(runs["point"])]
         for start, end in pairwise(edges):
             point = int(runs["point"][start])

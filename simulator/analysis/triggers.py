@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from simulator.analysis.contingencies import by_contingency
 from simulator.analysis.estimator import Interval
 from simulator.analysis.groups import Group, Row
 from simulator.analysis.large import Large, beyond
@@ -10,14 +11,23 @@ from simulator.analysis.slopes import AIMED_PART, DRAWN, SMALL, TOP, Runs, Slope
 from simulator.analysis.tally import Tallied, Tally, cells
 from simulator.analysis.weighed import WeighedStore
 from simulator.arrays import Bools, Floats
+from simulator.errors import InputError
 from simulator.model.strata import AIMED, EXACT, REST, SURE
-from simulator.results.layout import Chunk
+from simulator.results.layout import Chunk, sets_of
 from simulator.solvers.bulk import LINE, OutageSets
 
 _RISK, _CASCADE, _LARGE = range(3)
 
 
 def triggers(store: WeighedStore, groups: list[Group], large: Large) -> list[list[Row]]:
+    """By contingency where those have rates, or meet conditions."""
+    if all(
+        store.named(g.point) is not None and store.header.points[g.point].is_weighted
+        for g in groups
+    ):
+        return [own.triggers() for own in by_contingency(store, groups, large)]
+    if any(store.header.points[group.point].conditions is not None for group in groups):
+        raise InputError("only some sweep points have conditions; choose one with point")
     found = [_Triggers(store, group, large) for group in groups]
     for place, chunk, mine in store.chunks_of(groups, "outages"):
         found[place].add(chunk, mine)
@@ -48,13 +58,7 @@ class _Triggers:
             self.engine = stored_engine(store, group.point, group.policy)
 
     def add(self, chunk: Chunk, mine: Bools) -> None:
-        runs, outages = chunk["runs"], chunk["outages"]
-        sets = OutageSets(
-            np.r_[0, np.cumsum(runs["n_outages"], dtype=np.int64)],
-            outages["element"],
-            outages["number"] - 1,
-            outages["time_s"],
-        )
+        runs, sets = chunk["runs"], sets_of(chunk)
         if not mine.all():
             sets, runs = sets.take(np.flatnonzero(mine)), {n: v[mine] for n, v in runs.items()}
         stratum, design = runs["stratum"], self.group.tallied.sample.design

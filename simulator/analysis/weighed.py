@@ -46,15 +46,15 @@ class WeighedStore(Store):
             yield policies[place]
 
     def chunks_of(
-        self, groups: Sequence[Group], *tables: str
+        self, groups: Sequence[Group], *tables: str, stored: bool = False
     ) -> Iterator[tuple[int, Chunk, Bools]]:
         """In one pass: a group's place in ``groups``, a chunk, and the runs in it that are that
-        group's and did not fail."""
+        group's and did not fail. Or, of the ``stored`` rows, all that are that group's."""
         policies = [self.header.policies.index(group.policy) for group in groups]
-        for chunk in self.chunks(*tables):
+        for chunk in (self.stored if stored else self.chunks)(*tables):
             runs = chunk["runs"]
             for place, group in enumerate(groups):
                 if runs["point"][0] <= group.point <= runs["point"][-1]:
                     mine = (runs["point"] == group.point) & (runs["policy"] == policies[place])
-                    if (mine := mine & (runs["n_failures"] == 0)).any():
+                    if (mine := mine & (stored | (runs["n_failures"] == 0))).any():
                         yield place, chunk, mine

@@ -3,6 +3,9 @@
 import math
 from collections.abc import Iterable
 
+from simulator.analysis.large import Large
+from simulator.errors import plural
+
 HOURS_A_YEAR = 8760
 
 _RAISED = str.maketrans(
@@ -32,6 +35,17 @@ def figure(value: float, smallest: float = 1e-5) -> str:
 def needs_powers(values: Iterable[float]) -> bool:
     """Whether these, which one table shows in one notation, are easier read with powers of ten."""
     return any(0 < abs(value) < 1e-5 for value in values)
+
+
+def criteria(large: Large, max_rounds: int | None) -> str:
+    rounds = "" if max_rounds is None else f", or takes over {plural(max_rounds, 'round')}"
+    return f"One cascades if it loses over {large.in_words} beyond what it cuts off{rounds}."
+
+
+def how_often(per_year: float) -> str:
+    if per_year >= 1:
+        return "once a year" if figure(per_year) == "1" else f"{figure(per_year)} times a year"
+    return f"once in {figure(float(f'{1 / per_year:.3g}'))} years" if per_year else "never"
 
 
 def share_of_time(chance: float) -> str:

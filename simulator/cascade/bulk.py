@@ -59,6 +59,9 @@ class Outcomes:
             table, np.zeros(size, np.bool_), np.zeros((size, len(Consequences._fields) * watched))
         )
 
+    def take(self, rows: Ints | slice) -> "Outcomes":
+        return Outcomes(self.table[:, rows], self.done[rows], self.consequences[rows])
+
     def column(self, name: str) -> Floats:
         return self.table[Outcome._fields.index(name)]
 
@@ -173,13 +176,18 @@ class Shortcuts:
         screened: bool,
         quiet_only: bool,
         watched: bool = False,
+        quiet: Endings | None = None,
     ) -> Outcomes:
         """Those of the ``wanted`` outages that can be ended from the solver's starting state.
 
-        With ``quiet_only``, none in which a line is ever overloaded.
+        With ``quiet_only``, none in which a line is ever overloaded. ``quiet`` has those that
+        another screen has ended.
         """
-        found = Endings.none(len(sets), watched)
-        if screened:
+        found = quiet or Endings.none(len(sets), watched)
+        if quiet:
+            found.done[:] &= wanted
+            wanted = wanted & ~found.done
+        elif screened:
             found, verdict = self.screen.endings(sets)
             found.done[:] &= wanted
             wanted = wanted & (verdict == UNKNOWN if quiet_only else verdict != QUIET)

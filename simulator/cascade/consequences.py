@@ -60,10 +60,10 @@ class Watch:
         # A generator that draws power takes that demand with it.
         drawn_mw = np.maximum(-solver.model.system.point.generator_mw[generators], 0)
         cut_off_mw += drawn_mw @ ~cut_off[units.bus[generators]]
-        gone = ~end.unit_on | _outside_main(self._island, solver.island() + 1, weight)[units.bus]
-        return outcome, Consequences(
-            float(cut_off_mw), float(start.unit_mw @ gone), tripped, *worst
-        )
+        outside = _outside_main(self._island, solver.island() + 1, weight)
+        generation_mw = start.unit_mw @ ~(end.unit_on | outside[units.bus])
+        generation_mw += np.maximum(start.supply_mw - end.supply_mw, 0) @ outside
+        return outcome, Consequences(float(cut_off_mw), float(generation_mw), tripped, *worst)
 
 
 def _outside_main(before: Ints, after: Ints, weight: Floats) -> Bools:

@@ -21,7 +21,7 @@ from simulator.model.capacity import trip_level_mw
 from simulator.model.system import System
 from simulator.model.units import Units
 from simulator.solvers import solver_class
-from simulator.solvers.bulk import Onset, OutageSets
+from simulator.solvers.bulk import Endings, Onset, OutageSets
 from simulator.solvers.interface import NO_LINES, Model, Solver, State
 
 
@@ -156,15 +156,17 @@ class Engine:
         screened: bool = False,
         quiet_only: bool = False,
         watched: bool = False,
+        screen: Callable[[Solver], Endings] | None = None,
     ) -> Outcomes:
         """The endings that can be had without :meth:`run`, of the sets that are ``wanted``.
 
         ``screened`` repays its cost from about eight sets a line. It may change last digits, so
         a study decides it once. ``quiet_only`` leaves out every set that overloads a line.
-        ``watched`` asks for the consequences too.
+        ``watched`` asks for the consequences too. Only a ``screen`` of the caller's tells them.
         """
         screened = screened and self.can_screen and not watched
-        if not (screened or (self.has_shortcut and not quiet_only)):
+        quiet = screen(self.solver) if screen and self.can_screen else None
+        if not (screened or quiet or (self.has_shortcut and not quiet_only)):
             return Outcomes.pending(len(sets), watched)
         shortcuts, state = shortcuts_for(self.solver), self.start.state
         if self._onset is None:
@@ -174,7 +176,7 @@ class Engine:
         wanted = np.ones(len(sets), np.bool_) if wanted is None else wanted
         quiet_only = quiet_only or self._responds or not self.has_shortcut
         found = shortcuts.outages(
-            self.rules, state, onset, sets, trials, wanted, screened, quiet_only, watched
+            self.rules, state, onset, sets, trials, wanted, screened, quiet_only, watched, quiet
         )
         if overloaded_before:
             found.column("overloaded_before")[found.done] = 1

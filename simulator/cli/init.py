@@ -1,16 +1,16 @@
 """``gridcascade init``."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from simulator.cli.fitting import fitting, relative, with_hours
 from simulator.cli.options import ForceOption
 from simulator.cli.output import say
-from simulator.cli.templates import RATED, SECURE, Subject, Template, scenario_text
+from simulator.cli.templates import RATED, Subject, Template, scenario_text
 from simulator.errors import InputError
-from simulator.files.kinds import GRID_TABLE, SCENARIO
+from simulator.files.kinds import GRID_TABLE, LOAD_TABLE, SCENARIO
 from simulator.files.output import require_writable, writing_text
 
 
@@ -24,32 +24,56 @@ def command(
         str | None, typer.Option(help="Your grid: a path, or a known name. Default: case118.")
     ] = None,
     tables: Annotated[
-        bool, typer.Option("--tables", help="Also write a small grid as two tables, to edit.")
+        bool,
+        typer.Option(
+            "--tables", help="Also write tables to edit: a small grid, and for a year its load."
+        ),
     ] = False,
     force: ForceOption = False,
+    contingencies: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your list: a table, a .con file or a contab."),
+    ] = None,
+    load: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your table of load by the hour, for a year."),
+    ] = None,
 ) -> None:
     """Write a scenario to start from."""
-    if tables and case is not None:
+    template = _chosen(template, contingencies, load)
+    is_year = template == Template.year
+    if tables and case is not None and not is_year:
         raise InputError("--tables writes a grid and --case names one; give one of them")
     name = "scenario.yaml" if template == Template.first else f"{template}.yaml"
     path = Path(name) if path is None else path / name if path.is_dir() else path
-    folder = path.parent / "grid"
-    keeps_scenario = tables and path.is_file() and not force
-    keeps_tables = tables and not force and any(folder.glob("*.csv"))
-    subject = Subject("grid", "balanced", RATED) if tables else _fitting(case, path.parent)
-    files = {} if keeps_scenario else {path: scenario_text(template, path.name, subject)}
-    if tables and not keeps_tables:
+    folder, writes_grid = path.parent / "grid", tables and case is None
+    keeps_scenario = writes_grid and path.is_file() and not force
+    keeps_tables = writes_grid and not force and any(folder.glob("*.csv"))
+    files: dict[Path, str] = {}
+    if writes_grid and not keeps_tables:
         from simulator.readers.tables.template import AC_TEMPLATE, TEMPLATE
 
         chosen = AC_TEMPLATE if template == Template.ac else TEMPLATE
         files |= {folder / name: text for name, text in chosen.items()}
-    kinds = {file: SCENARIO if file == path else GRID_TABLE for file in files}
-    for file, kind in kinds.items():
-        require_writable(file, kind, overwrite=force, makes_folder=True)
+    subject = (
+        Subject("grid", "balanced", RATED) if writes_grid else fitting(case, path.parent, template)
+    )
+    if contingencies is not None:
+        subject = subject._replace(contingencies=relative(contingencies, path.parent))
+    load_table = path.parent / "load.csv"
+    if is_year:
+        given = folder if keeps_tables else files if writes_grid else case or "case118"
+        subject, text = with_hours(subject, given, load, load_table, tables, force)
+        files |= {load_table: text} if text else {}
+    kinds = dict.fromkeys(files, GRID_TABLE) | {load_table: LOAD_TABLE, path: SCENARIO}
+    if not keeps_scenario:
+        files = {path: scenario_text(template, path.name, subject)} | files
+    for file in files:
+        require_writable(file, kinds[file], overwrite=force, makes_folder=True)
     for file, text in files.items():
         with writing_text(file, kinds[file], makes_folder=True) as opened:
             opened.write(text)
-        say(f"wrote {file}")
+        say(f"wrote {file}" + ", a made-up year to replace with yours" * (file == load_table))
     if keeps_tables:
         say(f"kept the tables in {folder}; --force replaces them")
     if keeps_scenario:
@@ -58,24 +82,18 @@ def command(
         say(f"next: gridcascade run {path}")
 
 
-def _fitting(case: str | None, folder: Path) -> Subject:
-    """The case as the scenario must name it, with a dispatch and capacities that work for it."""
-    if case is None:
-        return Subject()
-    import numpy as np
-
-    from simulator.flow.dispatch import operating_point
-    from simulator.readers.cases import known_name
-    from simulator.readers.load import load_grid
-
-    grid, dispatch = load_grid(case), "balanced"
-    try:
-        point = operating_point(grid, dispatch)
-    except InputError:
-        point = operating_point(grid, dispatch := "file")
-    rating = grid.lines.rating_mw[:, 0]
-    is_rated = np.isfinite(rating).any() and (np.abs(point.flow_mw) <= rating).all()
-    if not known_name(case):
-        case = Path(os.path.relpath(os.path.expanduser(case), folder)).as_posix()
-        case = f"./{case}" if known_name(case) else case
-    return Subject(case, dispatch, RATED if is_rated else SECURE, grid.n_lines)
+def _chosen(template: Template, contingencies: Path | None, load: Path | None) -> Template:
+    """A list or a load table says what is wanted, if no template does."""
+    for flag, file, fit in (
+        ("--load", load, [Template.year]),
+        ("--contingencies", contingencies, [Template.contingencies, Template.year]),
+    ):
+        if file is not None:
+            template = fit[0] if template == Template.first else template
+            if template not in fit:
+                raise InputError(
+                    f"{flag} goes with --template {' or '.join(fit)}; change one of them"
+                )
+            if not file.expanduser().is_file():
+                raise InputError(f"{flag} {file}: no such file; check the path")
+    return template

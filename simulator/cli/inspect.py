@@ -24,12 +24,12 @@ def command(
     import numpy as np
 
     from simulator.cascade.settings import CascadeSettings
-    from simulator.cascade.sizing import sized_system
+    from simulator.conditions.security import assess
+    from simulator.conditions.sizing import sized_system
     from simulator.flow.dispatch import running_generators
     from simulator.grid.topology import bridge_block_sizes, find_blocks
     from simulator.model.capacity import ROUNDING, loading, trip_level_mw
     from simulator.sensitivity.factors import Factors
-    from simulator.study.security import assess
 
     options.require_figure(plot)
     grid = options.read_grid(

@@ -41,6 +41,9 @@ LossShareOption = Annotated[float, typer.Option(help="A large loss is over this 
 LossMwOption = Annotated[
     float | None, typer.Option(help="A large loss is over this many MW, in place of a share.")
 ]
+MaxRoundsOption = Annotated[
+    int | None, typer.Option(min=0, help="A contingency also cascades if it takes more rounds.")
+]
 PlotOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Also draw it, as SVG, PDF or PNG.")
 ]

@@ -8,6 +8,7 @@ from simulator.analysis.large import Large
 from simulator.analysis.weighed import WeighedStore
 from simulator.analysis.wording import share_of_time
 from simulator.cli.output import say, show, tell
+from simulator.cli.planners_overview import print_verdicts, print_year
 from simulator.study.results import Results
 
 _MAX_COMPARED = 12
@@ -28,11 +29,15 @@ def tell_state(store: WeighedStore) -> int:
     return failed
 
 
-def print_overview(store: WeighedStore, criterion: Large, risk_level: float = 0.95) -> int:
+def print_overview(
+    store: WeighedStore, criterion: Large, risk_level: float = 0.95, max_rounds: int | None = None
+) -> int:
     """The summary as narrow tables. Returns the number of failed runs."""
     results = Results(store)
     rows = results.summary(criterion.share, risk_level, loss_mw=criterion.mw)
     keys = [*store.header.points[0].sweep, "policy"]
+    print_year(store, rows, criterion)
+    print_verdicts(store, criterion, max_rounds)
 
     def table(title: str, chosen: list[dict[str, Any]], columns: dict[str, Any]) -> None:
         if chosen:
@@ -50,9 +55,13 @@ def print_overview(store: WeighedStore, criterion: Large, risk_level: float = 0.
     sampled = not all(math.isnan(row["ci_low"]) for row in rows)
     controlled = not all(math.isnan(row["no_outage_yield"]) for row in rows)
     large = f"P(loss > {criterion})"
-    if any(point.beyond is not None for point in store.header.points):
+    points = store.header.points
+    if all(point.scenario["outages"].get("sets") == [[]] for point in points):
+        gain_form = "+.4f"  # nothing was struck
+    elif any(point.is_weighted for point in points):
+        whose = " of one contingency" * any(point.beyond is None for point in points)
         table(
-            "Risk of cascades: the mean loss beyond what outages lose by themselves",
+            f"Risk of cascades: the mean loss{whose} beyond what outages lose by themselves",
             rows,
             {"trials": _cell("trials", ","), **counts, "risk MW": _cell("cascade_mw", "#.5g")}
             | {"95% interval": _between("cascade_low_mw", "cascade_high_mw", "#.5g")}

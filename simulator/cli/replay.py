@@ -27,36 +27,45 @@ _VERBS = {
 
 def command(
     results: ResultsArgument,
-    trial: Annotated[int, typer.Option(help="The trial, from 0.")],
+    trial: Annotated[int | None, typer.Option(help="The trial, from 0.")] = None,
     policy: PolicyOption = None,
     point: PointOption = None,
+    contingency: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In place of a trial: this contingency.")
+    ] = None,
+    condition: Annotated[
+        int | None, typer.Option(help="The contingency's condition, from 0; default: its worst.")
+    ] = None,
 ) -> None:
     """Show one cascade, round by round."""
+    from simulator.analysis.weighed import WeighedStore
     from simulator.cascade.events import Cause, list_events
     from simulator.errors import InputError, plural
-    from simulator.results.export import runs_table
-    from simulator.results.store import Store, describe_point
+    from simulator.results.export import describe_set, runs_table
+    from simulator.results.store import describe_point
+    from simulator.study.replay import Replayer, find_trial, recorded
 
-    store = Store(results)
+    store = WeighedStore(results)
     point, policy = store.select(point, policy)
+    trial = find_trial(store, point, policy, trial, contingency, condition)
     run = store.collect(point, [trial], "steps", "events", "shedding")[trial, policy]
     grid, is_ac = store.grid(point), store.header.points[point].is_ac
-    row = {name: values[0] for name, values in runs_table(store.header, run, store.grid).items()}
+    row = {name: values[0] for name, values in runs_table(store, run).items()}
     sweep = store.header.points[point].sweep
     where = f", sweep point {point} ({describe_point(sweep)})" if sweep else ""
     say(f"trial {trial} on {grid.name}, policy {policy}{where}")
-    for column, noun in (
-        ("outage", "lines"),
-        ("outage_buses", "buses"),
-        ("outage_generators", "generators"),
-    ):
-        if row[column]:
-            say(f"outage of {noun}: {row[column]}")
+    if (conditions := store.conditions(point)) is not None:
+        prior = describe_set(grid, conditions.prior, row["condition"])
+        parts = [f"hour {row['hour']}"] * bool(row["hour"]) + [f"{prior} out already"] * bool(prior)
+        say(f"condition {row['condition']}: {', '.join(parts) or 'nothing out'}")
+    if row.get("contingency"):
+        say(f"contingency: {row['contingency']}")
+    for noun in ("lines", "buses", "generators", "links"):
+        if text := row.get("outage" if noun == "lines" else f"outage_{noun}"):
+            say(f"outage of {noun}: {text}")
     if row["error"]:
         say(f"this run failed: {row['error']}")
         raise typer.Exit(1)
-
-    from simulator.study.replay import Replayer, recorded
 
     log = (
         recorded(run) if len(run["steps"]["round"]) else Replayer(store, point, policy).replay(run)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from simulator.cli.options import LossMwOption, LossShareOption, ResultsArgument
+from simulator.cli.options import LossMwOption, LossShareOption, MaxRoundsOption, ResultsArgument
 from simulator.cli.output import say
 
 
@@ -24,6 +24,7 @@ def command(
     ] = None,
     loss_share: LossShareOption = 0.1,
     loss_mw: LossMwOption = None,
+    max_rounds: MaxRoundsOption = None,
 ) -> None:
     """Write one self-contained HTML page, and print its path."""
     from simulator.report.page import write_report
@@ -36,5 +37,6 @@ def command(
         point=point,
         loss_share=loss_share,
         loss_mw=loss_mw,
+        max_rounds=max_rounds,
     )
     say(str(path))

@@ -1,7 +1,8 @@
 """``gridcascade summary``."""
 
 from enum import StrEnum
-from itertools import groupby, islice
+from functools import partial
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from simulator.cli.options import (
     FormatOption,
     LossMwOption,
     LossShareOption,
+    MaxRoundsOption,
     ResultsArgument,
 )
 from simulator.cli.output import show, tell
@@ -54,6 +56,9 @@ class Table(StrEnum):
     triggers = "triggers"
     carriers = "carriers"
     combinations = "combinations"
+    overloads = "overloads"
+    contingencies = "contingencies"
+    conditions = "conditions"
 
 
 def command(
@@ -66,12 +71,14 @@ def command(
         int | None, typer.Option(min=1, help="Only this many rows for each point and policy.")
     ] = None,
     loss_mw: LossMwOption = None,
+    max_rounds: MaxRoundsOption = None,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Write it as .csv or .xlsx instead."),
     ] = None,
 ) -> None:
     """Yield, risk and the paired comparison of policies."""
+    from simulator.analysis.conditions import worst_first
     from simulator.analysis.large import Large
     from simulator.analysis.weighed import WeighedStore
     from simulator.cli.overview import print_overview, tell_state
@@ -83,13 +90,14 @@ def command(
             raise InputError(f"-o {output} chooses the format by its name; remove --format")
         require_writable(output, SUMMARY)
     elif table == Table.policies and format == Format.table:
-        print_overview(store, large, risk_level)
+        print_overview(store, large, risk_level, max_rounds)
         return
-    rows = analysis_rows(Results(store), table.value, large, risk_level)
+    rows = analysis_rows(Results(store), table.value, large, risk_level, max_rounds)
     if top is not None:
         keys = [*store.header.points[0].sweep, "policy"]
         own = groupby(rows, lambda row: [row[key] for key in keys])
-        rows = [row for _, group in own for row in islice(group, top)]
+        ranked = partial(sorted, key=worst_first) if table == Table.conditions else list
+        rows = [row for _, group in own for row in ranked(group)[:top]]
     if output is None:
         show([_led(row, table) for row in rows] if format == Format.table else rows, format)
     elif rows:
@@ -107,5 +115,5 @@ def command(
 
 
 def _led(row: dict[str, Any], table: str) -> dict[str, Any]:
-    order = _ON_SCREEN.get(table, ())
+    order = () if "contingency" in row else _ON_SCREEN.get(table, ())
     return {name: row[name] for name in (*(name for name in row if name not in order), *order)}

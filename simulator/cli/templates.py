@@ -1,6 +1,8 @@
 """The scenarios that ``init`` writes."""
 
+import calendar
 import json
+import math
 import re
 from enum import StrEnum
 from typing import NamedTuple
@@ -13,6 +15,8 @@ class Template(StrEnum):
     risk = "risk"
     attack = "attack"
     ac = "ac"
+    contingencies = "contingencies"
+    year = "year"
 
 
 _BODIES = {
@@ -63,6 +67,19 @@ outages: {{kind: random, k: 2, trials: 300}}
 sweep:
   cascade.power_flow: [dc, ac]
 """,
+    Template.contingencies: """\
+# Which contingencies cascade? 'summary --table contingencies -o verdicts.xlsx' has each verdict.
+outages:
+  kind: contingencies
+{listed}record: runs
+""",
+    Template.year: """\
+# How often in a year? Every contingency is tried in every hour.
+hours:
+{hours}outages:
+  kind: contingencies
+{listed}record: runs
+""",
 }
 
 SECURE = "n_minus_1   # enough for any one outage, and no less than the ratings"
@@ -70,11 +87,35 @@ RATED = "rating      # the file's own; or n_minus_1, to make the grid secure fir
 _STRESSED = "{kind: safety_factor, alpha: 1.5}   # or rating, for the file's own"
 _ALIKE = "{kind: n_minus_1, flows: both}   # enough for any one outage, under DC and under AC"
 
-_WITH_RESERVES = (Template.risk, Template.policies, Template.ac)
+_WITH_RESERVES = (
+    Template.risk,
+    Template.policies,
+    Template.ac,
+    Template.contingencies,
+    Template.year,
+)
 _RESERVES = """\
 cascade:
   balancing: participation   # reserves cover a lost unit; under scale, demand is shed for it
 """
+
+EMERGENCY = "{kind: rating, factor: 1.25}   # dispatch keeps to the ratings; relays allow 25% more"
+LIFTED = "{kind: rating, min_margin: 1.05}   # the file's own, lifted where the base case is over"
+
+_FAMILIES = (
+    """\
+  families: [lines, generators, neighbours]   # or parallel, buses, substations, links
+  # file: planning.con                        # your own: a table, a .con file or a contab
+""",
+    """\
+  # How often each one happens in a year. These rates are guesses: put in your own.
+  families: {lines: 1.0, generators: 5, neighbours: 0.02}
+""",
+)
+_SKIP = "  # skip_unknown: true   # run the rest if some cannot be run\n"
+_SAMPLE = "  sample: 500   # remove this to run every hour\n"
+_ALL_HOURS_UP_TO = 1000
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 _PAIRS_UP_TO = 4400
 """With more lines, all pairs would pass the default limit of `independent`."""
@@ -87,6 +128,22 @@ class Subject(NamedTuple):
     dispatch: str = "balanced"
     capacity: str | None = None
     n_lines: int = 0
+    contingencies: str | None = None
+    load: str | None = None
+    """These two are files. Without the second, the case has its own hours."""
+    n_hours: int = 0
+
+
+def load_table(peak_mw: float) -> str:
+    """A made-up day for each month, with a peak on winter evenings."""
+    rows = ["hour,duration_h,load_mw"]
+    for month in range(1, 13):
+        season = 0.9 + 0.1 * math.cos(math.pi * (month - 1) / 6)
+        for hour in range(24):
+            level = season * (0.82 + 0.18 * math.cos(math.pi * (hour - 17) / 12))
+            days = calendar.monthrange(2025, month)[1]
+            rows.append(f"typical {_MONTHS[month - 1]} {hour:02}h,{days},{peak_mw * level:.6g}")
+    return "\n".join([*rows, ""])
 
 
 def scenario_text(template: Template, name: str, subject: Subject) -> str:
@@ -94,7 +151,11 @@ def scenario_text(template: Template, name: str, subject: Subject) -> str:
     needed = {Template.risk: SECURE, Template.ac: _ALIKE}.get(template)
     capacity = needed or subject.capacity or (_STRESSED if template == Template.first else SECURE)
     case = subject.case or "case118"
-    quoted = case if re.fullmatch(r"[A-Za-z.][\w./-]*", case) else json.dumps(case)
+    quoted, listed = _quoted(case), _FAMILIES[template == Template.year]
+    if subject.contingencies:
+        listed = f"  file: {_quoted(subject.contingencies)}\n{_SKIP}"
+    hours = f"  load: {_quoted(subject.load)}\n" if subject.load else "  source: case\n"
+    hours += _SAMPLE * (subject.n_hours > _ALL_HOURS_UP_TO)
     exact = 2 if subject.n_lines <= _PAIRS_UP_TO else 1
     return f"""\
 # Run this with: gridcascade run {name}
@@ -104,4 +165,8 @@ grid:
   dispatch: {subject.dispatch:<11} # or opf, for the least cost
   capacity: {capacity}
 {_RESERVES if template in _WITH_RESERVES else ""}\
-{_BODIES[template].format(outages=outages, exact=exact)}"""
+{_BODIES[template].format(outages=outages, exact=exact, listed=listed, hours=hours)}"""
+
+
+def _quoted(text: str) -> str:
+    return text if re.fullmatch(r"[A-Za-z.][\w./-]*", text) else json.dumps(text)

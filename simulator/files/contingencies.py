@@ -64,7 +64,8 @@ _HOURS_A_YEAR = 8760
 _PROBABILITIES = Layout(
     {
         "line": Column(("lines", "branch"), is_text=True),
-        "probability": Column((), SHARE),
+        "generator": Column(("generators", "gen", "unit"), is_text=True),
+        "probability": Column(("unavailability", "forced_outage_rate"), SHARE),
         "rate_per_year": Column(
             ("outage_rate_per_year", "failure_rate_per_year", "outages_per_year")
         ),
@@ -73,7 +74,7 @@ _PROBABILITIES = Layout(
             {"h": Fraction(1)} | {unit: seconds / 3600 for unit, seconds in TIME.items()},
         ),
     },
-    [["line"], ["probability", "rate_per_year"]],
+    [["line", "generator"], ["probability", "rate_per_year"]],
     others_expected=True,
 )
 
@@ -178,9 +179,9 @@ def _add_units(table: Table, buses: list[list[str]], generators: list[list[str]]
 
 def read_probabilities(
     path: str | Path, encoding: str | None = None
-) -> tuple[list[tuple[str, str, float]], bool]:
-    """The place, the line's name and its probability of being out, for each row; and whether any
-    row gave a rate.
+) -> tuple[list[tuple[str, str, str, float]], bool]:
+    """For each row: its place, ``line`` or ``generator``, the name, and the probability of being
+    out. And whether any row gave a rate.
 
     A line that fails at a rate and stays out for a mean duration is out for the share
     ``rate * duration / (1 + rate * duration)`` of the time.
@@ -188,11 +189,13 @@ def read_probabilities(
     table = read_table(path, _PROBABILITIES, encoding)
     if not len(table):
         raise InputError(f"{table.source}: no rows under the header; add a line")
-    names = table.text("line", required=True)
+    lines, units = table.text("line"), table.text("generator")
     given, rate, hours = (
         table.numbers(c, np.nan) for c in ("probability", "rate_per_year", "duration_h")
     )
     for row in range(len(table)):
+        if bool(lines[row]) == bool(units[row]):
+            raise InputError(f"{table.place(row)}: name either a line or a generator in this row")
         by_rate = {"rate_per_year": rate[row], "duration_h": hours[row]}
         if np.isnan(given[row]) == np.isnan(rate[row]):
             fault = "is empty" if np.isnan(given[row]) else "stands beside a rate"
@@ -203,7 +206,10 @@ def read_probabilities(
                 got = "nothing" if np.isnan(value) else f"{value:g}"
                 raise table.error(row, column, f"got {got}; give a number of 0 or more")
     values = np.where(np.isnan(given), rate * hours / (_HOURS_A_YEAR + rate * hours), given)
-    rows = [(table.place(row), name, float(values[row])) for row, name in enumerate(names)]
+    rows = [
+        (table.place(row), "line" if line else "generator", line or units[row], float(values[row]))
+        for row, line in enumerate(lines)
+    ]
     return rows, bool(np.isnan(given).any())
 
 

@@ -18,7 +18,10 @@ def _table(name: str, heading: bytes) -> Kind:
     return Kind(name, (".csv", ".xlsx"), lambda file: is_csv(file) or is_own_workbook(file, name))
 
 
-_SWEPT = rb"(seed|grid|cascade|outages|policies|uncertainty|repeats|precision|record)[^,;\n]*\W+"
+_SWEPT = (
+    rb"(seed|grid|cascade|hours|prior_outages|outages|policies|uncertainty|repeats|precision"
+    rb"|record)[^,;\n]*\W+"
+)
 
 EXPORT = _table("an export of results", rb"\A\W*trial\W+policy\b")
 SUMMARY = _table("a summary of results", rb"\A\W*(?>%b)*policy\W+\w" % _SWEPT)
@@ -38,3 +41,4 @@ SCENARIO = Kind(
     False,
 )
 GRID_TABLE = Kind("a table of a grid", (".csv",), _has(rb"(?i)bus|name|from"), False)
+LOAD_TABLE = Kind("a table of load", (".csv",), _has(rb"\Ahour,duration_h,load_mw"), False)

@@ -31,7 +31,7 @@ _LINES_AT_ONCE = 100
 
 
 @dataclass
-class _Costs:
+class Costs:
     """``quadratic * p**2 + linear * p + constant``, plus the largest of a generator's segments."""
 
     polynomial: Floats
@@ -71,7 +71,7 @@ class Problem:
     ) -> None:
         self.network, self.load_mw, self.base = network, load_mw, grid.base_mva
         self.limit_mw = np.where(network.closed, limit_mw, np.inf)
-        self.costs = _read_costs(grid, units)
+        self.costs = read_costs(grid, units)
         self.low, self.high = grid.generators.min_mw[units], grid.generators.max_mw[units]
         if (fixed := grid.generators.is_fixed) is not None:
             held = np.minimum(grid.generators.output_mw[units], self.high)
@@ -215,7 +215,7 @@ def why_not(grid: Grid, error: UnsolvedError, load_mw: float, low: Floats, high:
     return f"the dispatch of {grid.name} is infeasible: {cause}; {remedy}, or use dispatch: file"
 
 
-def _read_costs(grid: Grid, units: Ints) -> _Costs:
+def read_costs(grid: Grid, units: Ints) -> Costs:
     table = grid.generators.cost
     if table is None:
         raise InputError(f"{grid.name} has no generator costs; add them, or use dispatch: file")
@@ -243,4 +243,4 @@ def _read_costs(grid: Grid, units: Ints) -> _Costs:
             "dispatch: file"
         )
     owner, slope, intercept = np.array(segments).reshape(-1, 3).T
-    return _Costs(polynomial, owner.astype(np.int64), slope, intercept)
+    return Costs(polynomial, owner.astype(np.int64), slope, intercept)

@@ -74,18 +74,18 @@ class Hours(Frozen):
 
         A minimum above the hour's maximum falls to it. Outputs are as given, within limits or not.
         """
-        parts: dict[str, Any] = {"buses": _with(grid.buses, load_mw=self._load_at(hour))}
+        parts: dict[str, Any] = {"buses": updated(grid.buses, load_mw=self._load_at(hour))}
         units, lines, links = grid.generators, grid.lines, grid.links
         most = _put(units.max_mw, self.available_generators, self.available_mw, hour)
         least = _put(units.min_mw, self.drawing_generators, self.min_mw, hour)
         output = _put(units.output_mw, self.output_generators, self.output_mw, hour)
-        parts["generators"] = _with(
+        parts["generators"] = updated(
             units, max_mw=most, min_mw=np.minimum(least, most), output_mw=output
         )
         if len(self.rated_lines):
-            parts["lines"] = _with(lines, rating_mw=self._ratings_at(lines.rating_mw, hour))
+            parts["lines"] = updated(lines, rating_mw=self._ratings_at(lines.rating_mw, hour))
         if len(self.links):
-            parts["links"] = _with(
+            parts["links"] = updated(
                 links,
                 withdrawal_mw=_put(links.withdrawal_mw, self.links, self.withdrawal_mw, hour),
                 injection_mw=_put(links.injection_mw, self.links, self.injection_mw, hour),
@@ -93,7 +93,7 @@ class Hours(Frozen):
         for name in _CACHED:  # so that every hour shares them
             getattr(grid, name)
         lacks = grid.ac_lacks if _NO_AC in grid.ac_lacks else (*grid.ac_lacks, _NO_AC)
-        return _with(grid, **parts, ac_lacks=lacks)
+        return updated(grid, **parts, ac_lacks=lacks)
 
     def fixed_mw(self, grid: Grid, hour: int) -> Floats:
         """By bus, the part of a positive ``load_mw`` that is no customer's: shunts, and storage
@@ -128,7 +128,7 @@ def _put(values: Floats, at: Ints, series: Floats, hour: int) -> Floats:
     return values
 
 
-def _with(part: _Part, **changes: Any) -> _Part:
+def updated(part: _Part, **changes: Any) -> _Part:
     """``dataclasses.replace``, but it keeps what is cached."""
     new = object.__new__(type(part))
     vars(new).update(vars(part))

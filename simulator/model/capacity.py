@@ -37,6 +37,11 @@ class Capacity(Options):
     """Whether the rule is given each line's largest flow over the base case and all single
     outages, in place of its base flow."""
 
+    @property
+    def needs_flows(self) -> bool:
+        """Whether the capacities depend on them."""
+        return True
+
     @field_validator("upgrade", mode="before")
     @classmethod
     def _by_name(cls, value: Any) -> Any:
@@ -109,6 +114,10 @@ class Rating(Capacity):
         ge=1,
         description="Lift each rating to at least this times the line's base flow.",
     )
+
+    @property
+    def needs_flows(self) -> bool:
+        return self.min_margin is not None
 
     def capacity_mw(self, grid: Grid, base_flow_mw: Floats) -> Floats:
         rating = self.factor * grid.lines.rating_mw[:, "abc".index(self.column)]

@@ -20,13 +20,16 @@ class System(Frozen):
     point: OperatingPoint
     capacity_mw: Floats
 
-    def require_secure(self, tolerance: float) -> None:
-        """Refuse a base case from which no yield can be measured."""
+    def require_demand(self) -> None:
         if not self.point.demand_mw.sum() > 0:
             raise InputError(
                 f"{self.grid.name} serves no demand, so it has no yield; "
                 "give it loads, and generators that reach them"
             )
+
+    def require_secure(self, tolerance: float) -> None:
+        """Refuse a base case from which no yield can be measured."""
+        self.require_demand()
         flow, unit = self.point.carried_mva, self.point.unit
         over = np.flatnonzero(flow > trip_level_mw(self.capacity_mw, tolerance))
         if len(over):
@@ -57,7 +60,7 @@ def require_separate_generators(grid: Grid) -> None:
 def build_system(grid: Grid, dispatch: Any = "file", capacity: Any = "rating") -> System:
     """Dispatch the grid and fix its capacities by a rule, given as in a scenario.
 
-    A rule that needs the flows after outages takes ``cascade.sizing.sized_system``.
+    A rule that needs the flows after outages takes ``conditions.sizing.sized_system``.
     """
     with under("capacity"):
         rule = CAPACITIES.build(capacity)

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_serializer
+from pydantic_core import to_jsonable_python
 
 from simulator.arrays import Ints
 from simulator.cascade.events import Outage
@@ -25,6 +26,11 @@ class Listed(Outages):
         description='Each set lists lines, such as `[38, "30-38"]`, and mappings with any of '
         "`lines`, `buses`, `generators`, `links` and `time_s`.",
     )
+
+    @field_serializer("sets")
+    def _as_plain(self, sets: list[Any]) -> Any:
+        """Names may come as numpy's arrays and numbers."""
+        return to_jsonable_python(sets, fallback=lambda value: value.tolist())
 
     def plan(self, target: Target) -> list[Outage]:
         outages = []

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from simulator import display
-from simulator.cascade.sizing import sized_system
+from simulator.conditions.sizing import sized_system
 from simulator.errors import InputError, plural, suggest, under
 from simulator.flow.dispatch_rules import DISPATCHES
 from simulator.grid.model import Grid

@@ -45,7 +45,9 @@ def _dispatch(view: View, network: Network, limit_mw: Floats) -> list[Action]:
     if is_ac:  # outputs are net of losses
         losses = np.maximum(view.generator_mw, 0) - view.output_mw
         low, high = (np.where(x > 0, np.maximum(x - losses, 0), x) for x in (low, high))
-    pinned = replace(grid, generators=replace(grid.generators, min_mw=low, max_mw=high))
+    pinned = replace(
+        grid, generators=replace(grid.generators, is_fixed=None, min_mw=low, max_mw=high)
+    )
     point = operating_point(pinned, "opf", network, limit_mw)
     output = point.generator_mw
     if is_ac:  # shunts are demand under DC alone

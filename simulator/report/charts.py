@@ -14,7 +14,7 @@ from simulator.report.style import legend_columns
 from simulator.results.store import describe_point
 from simulator.study.results import Results
 
-_WIDTH = 4.9
+WIDTH = 4.9
 """Inches: one column of the page, and still legible on a phone."""
 
 _MAX_PANELS = 8
@@ -42,7 +42,7 @@ def choose_charts(
 
     def chart(name: str, caption: str, height: float) -> Chart:
         paint = partial(getattr(figures, name), results=results, point=point)
-        return Chart("policies", name, caption, paint, (_WIDTH, height))
+        return Chart("policies", name, caption, paint, (WIDTH, height))
 
     if len(rows) > 1 and risk is None:
         yield chart("policy_yields", "Mean yield. Higher is better.", height)
@@ -79,7 +79,7 @@ def choose_charts(
                 f"risk_{table}",
                 f"{caption}. Labels are line numbers.",
                 on_map,
-                (_WIDTH, 4.0),
+                (WIDTH, 4.0),
             )
     for key in results.points[0] if risk is None else ():
         yield from _sweep_charts(results, key)
@@ -96,7 +96,7 @@ def choose_charts(
                 f"lines_{column}",
                 f"{caption} Labels are line numbers.",
                 paint,
-                (_WIDTH, 4.0),
+                (WIDTH, 4.0),
             )
 
 
@@ -113,7 +113,7 @@ def _sweep_charts(results: Results, key: str) -> Iterator[Chart]:
     panels = list(dict.fromkeys(tuple(point[name] for name in others) for point in points))
     title = f"Mean yield against {key}" + f", by {series}" * (series != "policy")
     stem = f"sweep_{re.sub(r'[^a-z0-9]+', '_', key)}"
-    size = _WIDTH, 3.0 + 0.12 * min(counts.get(series, len(results.policies)), 12)
+    size = WIDTH, 3.0 + 0.12 * min(counts.get(series, len(results.policies)), 12)
     paint = partial(figures.sweep, results=results, key=key, series=series)
     if len(panels) > _MAX_PANELS:
         yield Chart("sweep", stem, f"{title}, averaged over {', '.join(others)}.", paint, size)

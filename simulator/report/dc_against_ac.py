@@ -24,7 +24,7 @@ def dc_against_ac(store: WeighedStore, focus: int) -> tuple[dict[str, Any] | Non
     runs = store.collect(pair.ac, trials) if trials else {}
     widest = []
     for row in shown.widest:
-        table = runs_table(store.header, runs[row["trial"], policy], store.grid)
+        table = runs_table(store, runs[row["trial"], policy])
         widest.append(row | {"outage": outage_text({k: v[0] for k, v in table.items()})})
     context = {
         "where": describe_point(store.header.points[pair.ac].sweep) if len(found) > 1 else "",

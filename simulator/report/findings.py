@@ -142,12 +142,18 @@ def what_was_run(point: Point, trials: int) -> str:
         "all": f"one for each outage of {failing}",
         "list": "from a list of outages",
         "csv": "from a list of contingencies",
+        "contingencies": "one for each contingency",
         "independent": "in which lines fail independently",
         "area": "each the outage of an area",
         "random_chemistry": "each a minimal outage that causes a large loss",
     }.get(outages["kind"], f"from the outage kind {outages['kind']}" + f" with k = {k}" * bool(k))
     if point.beyond is not None:
         start += f": every set of up to {outages['exact']}, and a weighted sample of larger ones"
+    if point.conditions is not None:
+        sample, prior = (scenario["hours"] or {}).get("sample"), scenario["prior_outages"]
+        hours = ["a sample of the hours" if sample else "every hour"] if scenario["hours"] else []
+        priors = [f"prior outages of the kind {prior['kind']}"] if prior else []
+        start += f" in {plural(point.n_conditions, 'condition')}: {', with '.join(hours + priors)}"
     if (repeats := scenario.get("repeats", 1)) > 1:
         start += f", {repeats} times over"
     return (

@@ -15,6 +15,7 @@ from simulator.analysis.caveats import caveats
 from simulator.analysis.large import Large
 from simulator.analysis.weighed import WeighedStore
 from simulator.cascade.settings import CascadeSettings
+from simulator.conditions.security import assess
 from simulator.errors import InputError, suggest
 from simulator.files.kinds import FIGURE, REPORT
 from simulator.files.output import require_writable, writing_text
@@ -22,13 +23,14 @@ from simulator.model.system import System
 from simulator.report import findings
 from simulator.report.charts import Chart, choose_charts
 from simulator.report.dc_against_ac import dc_against_ac
+from simulator.report.planning import planning
 from simulator.report.positions import has_coordinates
 from simulator.report.replays import replay_data
 from simulator.report.style import draw, policy_color, render
 from simulator.results.csv_writer import printable
+from simulator.results.layout import Point
 from simulator.results.store import describe_point
 from simulator.study.results import Results, analysis_rows
-from simulator.study.security import assess
 
 _MAX_ROWS, _MAX_LINES, _MAX_COMPARED = 1000, 200, 40
 _FORMATS = ("svg", "pdf", "png")
@@ -45,6 +47,7 @@ def write_report(
     point: int | None = None,
     loss_share: float = 0.1,
     loss_mw: float | None = None,
+    max_rounds: int | None = None,
 ) -> Path:
     """Write the page, by default beside the results, and return its path.
 
@@ -58,7 +61,7 @@ def write_report(
         raise InputError(
             f"unknown figure format {figure_format!r}; {suggest(figure_format, _FORMATS)}"
         )
-    context, charts = _gather(store, point, Large(loss_share, loss_mw))
+    context, charts = _gather(store, point, Large(loss_share, loss_mw), max_rounds)
     files = {
         Path(figures, f"{chart.name}.{figure_format}").expanduser(): chart
         for chart in charts
@@ -80,7 +83,7 @@ def write_report(
 
 
 def _gather(
-    store: WeighedStore, point: int | None, large: Large
+    store: WeighedStore, point: int | None, large: Large, max_rounds: int | None = None
 ) -> tuple[dict[str, Any], list[Chart]]:
     results, header = Results(store), store.header
     rows = analysis_rows(results, "policies", large)
@@ -101,8 +104,9 @@ def _gather(
         "header": header,
         "grid": system.grid,
         "demand": findings.mw(system.point.demand_mw.sum()),
+        "has_hours": store.hours(focus) is not None,
         "run": findings.what_was_run(header.points[focus], groups[0].runs if groups else 0),
-        "security": _security(system, header.points[focus].scenario["cascade"]),
+        "security": _security(system, header.points[focus]),
         "done": sum(group.runs for group in store.groups),
         "planned": sum(p.trials * len(p.policies) for p in header.points),
         "complete": store.complete,
@@ -129,17 +133,24 @@ def _gather(
         "has_events": store.has_events,
         "has_coordinates": has_coordinates(system.grid),
     }
-    weighted, lines, risk = header.points[focus].beyond is not None, [], None
-    context["weighted"] = any(point.beyond is not None for point in header.points)
+    weighted, lines = header.points[focus].beyond is not None, []
+    risk: dict[str, list[dict[str, Any]]] | None = None
+    context["weighted"] = any(point.is_weighted for point in header.points)
     context["differences"] = (
         analysis_rows(results, "differences", large) if len(header.points) <= _MAX_COMPARED else []
     )
+    planned: list[Chart] = []
+    worst = None
     if groups:
         baseline = findings.baseline_of(groups)
-        if weighted:
+        if store.named(focus) is not None:
+            context["plan"], planned = planning(store, groups, baseline, large, max_rounds)
+            risk, worst = {} if context["weighted"] else None, context["plan"]["worst"]
+        elif weighted:
             context["risk"] = risk = {
                 name: table(store, [baseline], large)[0]
                 for name, table in risk_tables.TABLES.items()
+                if name != "overloads"
             }
         else:
             lines = results.lines(
@@ -147,10 +158,12 @@ def _gather(
             )
         by_carried = sorted(lines, key=lambda row: -(row["carried"] or 0))[: _MAX_LINES // 2]
         kept = {row["line"] for row in (*lines[: _MAX_LINES // 2], *by_carried)}
-        replay, notes = replay_data(store, focus, groups)
+        replay, notes = replay_data(store, focus, groups, worst)
         context |= {
             "baseline": baseline.policy,
-            "headline": findings.headline(baseline, header.points[focus], large).split("\n"),
+            "headline": context["plan"]["headline"]
+            if "plan" in context
+            else findings.headline(baseline, header.points[focus], large).split("\n"),
             "comparisons": findings.comparisons(groups),
             "lines": [row for row in lines if row["line"] in kept],
             "lines_left_out": len(lines) - len(kept),
@@ -158,7 +171,7 @@ def _gather(
             "replay_notes": notes,
         }
     context["dc_ac"], compared = dc_against_ac(store, focus)
-    return context, [*choose_charts(results, focus, here, lines, risk), *compared]
+    return context, [*choose_charts(results, focus, here, lines, risk), *compared, *planned]
 
 
 def _number(value: float, form: str) -> str:
@@ -177,8 +190,11 @@ def _notation(rows: list[dict[str, Any]], *columns: str, digits: int = 3) -> str
     return f"{'scientific' if powers else 'decimal'} {digits}"
 
 
-def _security(system: System, cascade: dict[str, Any]) -> str:
+def _security(system: System, point: Point) -> str:
     """From the stored system, so that studies pay nothing. Of the relay it needs the tolerance."""
+    if point.conditions is not None:
+        return ""
+    cascade = point.scenario["cascade"]
     relay = {"kind": "instant", "tolerance": cascade["relay"]["tolerance"]}
     try:
         return f"The grid is {assess(system, CascadeSettings.parse(cascade | {'relay': relay}))}."
@@ -194,6 +210,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number
+    environment.filters["how_often"] = wording.how_often
     environment.filters["notation"] = _notation
     environment.filters["printable"] = lambda value: printable(str(value))
     environment.tests["finite"] = math.isfinite

@@ -42,9 +42,12 @@ def _packed(*arrays: Array) -> str:
 
 
 def replay_data(
-    store: WeighedStore, point: int, groups: list[Group]
+    store: WeighedStore, point: int, groups: list[Group], worst: list[int] | None = None
 ) -> tuple[dict[str, Any] | None, list[str]]:
-    """The data, or None if nothing happened in any trial, and notes on what had to be left out."""
+    """The data, or None if nothing happened in any trial, and notes on what had to be left out.
+
+    ``worst`` are the trials to show first; by default those with the lowest yield.
+    """
     grid, baseline = store.grid(point), baseline_of(groups)
     if not any(group.counts["rounds"] or (group.tallied.lost_mw > 1e-6).any() for group in groups):
         return None, []
@@ -59,17 +62,18 @@ def replay_data(
     n_frames = int(
         np.clip(6 * MAX_BYTES // (grid.n_lines + grid.n_buses) // len(groups), 3, MAX_FRAMES)
     )
-    runs = store.collect(point, baseline.worst)
+    worst = worst or baseline.worst
+    runs = store.collect(point, worst)
     trials: list[dict[str, Any]] = []
     size = 0
-    for trial in baseline.worst:
+    for trial in worst:
         if len(trials) == MAX_TRIALS:
             break
         shown: dict[str, Any] = {}
         outage = ""
         for policy, replayer in replayers.items():
             run = runs[trial, policy]
-            row = {k: v.tolist()[0] for k, v in runs_table(store.header, run, store.grid).items()}
+            row = {k: v.tolist()[0] for k, v in runs_table(store, run).items()}
             outage = outage_text(row)
             if any(outage == earlier["outage"] for earlier in trials):
                 break
@@ -95,7 +99,13 @@ def replay_data(
 def outage_text(row: dict[str, Any]) -> str:
     columns = {"outage": "lines", "outage_buses": "buses", "outage_generators": "generators"}
     parts = [f"{noun} {row[column]}" for column, noun in columns.items() if row[column]]
-    return "; ".join(parts) or "no outage"
+    parts += [f"links {row['outage_links']}"] if row.get("outage_links") else []
+    text = row.get("contingency") or "; ".join(parts) or "no outage"
+    if "condition" not in row:
+        return text
+    return f"{text}, " + (
+        f"in hour {row['hour']}" if row["hour"] else f"in condition {row['condition']}"
+    )
 
 
 def _run(grid: Grid, replay: Replay, row: dict[str, Any]) -> dict[str, Any]:

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
 
 from simulator.arrays import Array
 from simulator.results.columns import Column
+from simulator.results.conditions import put_conditions
 from simulator.results.datasets import get_json, put_json, reading
 from simulator.results.guarded_file import GuardedFile
 from simulator.results.layout import (
@@ -19,21 +19,20 @@ from simulator.results.layout import (
     Chunk,
     Columns,
     Header,
+    Inputs,
     Point,
     lacking,
     stored_columns,
     with_added_columns,
 )
+from simulator.results.lists import put_list
 from simulator.results.migration import migrated_point
 from simulator.results.systems import put_systems
-
-if TYPE_CHECKING:
-    from simulator.model.system import System
 
 _BATCH_RUNS, _BATCH_ROWS = 1 << 15, 1 << 18
 
 
-def write_header(path: Path, header: Header, systems: Sequence["System"]) -> None:
+def write_header(path: Path, header: Header, inputs: Inputs) -> None:
     """A file with everything but the tables."""
     # HDF5 1.10's format has checksums on its metadata, so damage is noticed.
     with (
@@ -44,7 +43,11 @@ def write_header(path: Path, header: Header, systems: Sequence["System"]) -> Non
         file.attrs["format"] = np.bytes_(FORMAT)
         file.attrs["format_version"] = VERSION
         put_json(file, "header", asdict(header))
-        put_systems(file, header, systems)
+        put_systems(file, header, inputs.systems)
+        for index, named in enumerate(inputs.lists):
+            put_list(file.create_group(f"lists/{index}"), named)
+        for index, systems in enumerate(inputs.conditions):
+            put_conditions(file.create_group(f"dispatches/{index}"), systems)
 
 
 class TableWriter:
@@ -117,6 +120,11 @@ def read_chunks(path: Path, tables: Sequence[str]) -> Iterator[Chunk]:
             for start, stop in zip([0, *cuts], [*cuts, len(rows)], strict=True):
                 part = {name: values[start:stop] for name, values in runs.items()}
                 yield {"runs": part} | {t: take(t, int(part[f"n_{t}"].sum())) for t in tables}
+
+
+def read_table(path: Path, table: str) -> Columns:
+    with reading(path) as file:
+        return {name: file[table][name][()] for name in TABLES[table]}
 
 
 def read_runs(

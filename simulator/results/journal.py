@@ -10,7 +10,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Self
+from typing import IO, Self
 
 import h5py
 import numpy as np
@@ -20,16 +20,14 @@ from simulator.errors import InputError, argument, notice
 from simulator.files.output import Kind, commit, link_target, require_writable
 from simulator.results.hdf5 import TableWriter, read_header, write_header
 from simulator.results.layout import (
-    CHILDREN,
     FORMAT,
+    TYPES,
     VERSION,
     Chunk,
     Header,
+    Inputs,
 )
 from simulator.results.packing import packed, unpacked
-
-if TYPE_CHECKING:
-    from simulator.model.system import System
 
 
 def _holds_results(raw: IO[bytes]) -> bool:
@@ -112,7 +110,7 @@ class Journal:
     """The one writer of a study's output. It holds a lock that dies with its process."""
 
     def __init__(
-        self, path: Path, header: Header, systems: Sequence["System"], resume: bool, force: bool
+        self, path: Path, header: Header, inputs: Inputs, resume: bool, force: bool
     ) -> None:
         self.path, self._building = path, parts_of(path) / "building.h5"
         self._writer: TableWriter | None = None
@@ -126,14 +124,12 @@ class Journal:
                 parts_of(path).rmdir()
             raise
         try:
-            self._begin(header, systems, resume, force)
+            self._begin(header, inputs, resume, force)
         except BaseException:
             self.__exit__()
             raise
 
-    def _begin(
-        self, header: Header, systems: Sequence["System"], resume: bool, force: bool
-    ) -> None:
+    def _begin(self, header: Header, inputs: Inputs, resume: bool, force: bool) -> None:
         path = self.path
         if force:
             header_of(path).unlink(missing_ok=True)
@@ -141,7 +137,7 @@ class Journal:
         earlier = path if self.is_complete else header_of(path)
         if not earlier.exists():
             self._drop_from(0)
-            write_header(self._building, header, systems)
+            write_header(self._building, header, inputs)
             commit(self._building, earlier)
         elif not resume:
             raise InputError(
@@ -160,7 +156,7 @@ class Journal:
     def recover(self) -> Iterator[Chunk]:
         """The chunks that an earlier run finished. Must be read to its end before appending."""
         assert self._writer is not None
-        for chunk in read_journal(self.path, CHILDREN):
+        for chunk in read_journal(self.path, tuple(TYPES)[1:]):
             self._writer.append(chunk)
             self._count += 1
             yield chunk

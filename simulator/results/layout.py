@@ -2,12 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Array, Bools, Floats
+from simulator.arrays import Array, Bools, Floats, Ints
 from simulator.cascade.events import Outcome
+from simulator.solvers.bulk import Consequences, OutageSets
+
+if TYPE_CHECKING:
+    from simulator.conditions.systems import Systems
+    from simulator.model.system import System
+    from simulator.outages.named import NamedSets
 
 FORMAT, VERSION = "gridcascade", 3
 
@@ -35,12 +41,18 @@ TABLES: dict[str, dict[str, str]] = {
         "lowest_voltage_pu": "f8",
         "lost_overvoltage_mw": "f8",
         "scaled_islands": "u4",
+        "cut_off_mw": "f8",
+        "lost_generation_mw": "f8",
+        "tripped_lines": "u4",
+        "worst_line": "u4",
+        "worst_loading": "f4",
         "n_outages": "u4",
         "n_steps": "u4",
         "n_events": "u4",
         "n_failures": "u1",
         "n_notes": "u2",
         "n_shedding": "u4",
+        "n_alike": "u4",
         "weight": "f8",
         "stratum": "u1",
         "repeated": "u4",
@@ -65,10 +77,22 @@ TABLES: dict[str, dict[str, str]] = {
         "lost_mw": "f8",
         "voltage_pu": "f8",
     },
+    "alike": {"step": "u4"},
+    "conditions": {
+        "point": "u4",
+        "condition": "u4",
+        "demand_mw": "f8",
+        "unserved_mw": "f8",
+        "moved_mw": "f8",
+    },
 }
-"""Every table but ``runs`` holds its rows run after run; ``runs/n_<table>`` says how many."""
 
-CHILDREN = tuple(name for name in TABLES if name != "runs")
+CHILDREN = tuple(name for name in TABLES if f"n_{name}" in TABLES["runs"])
+"""These hold their rows run after run; ``runs/n_<table>`` says how many."""
+
+TYPES = TABLES | {"task": {"point": "u4", "start": "i8", "stop": "i8"}}
+"""A chunk on its way to the file also says which trials it is for."""
+
 OUTCOME = tuple(name.removesuffix("_") for name in Outcome._fields)
 """The columns of ``runs`` that are an Outcome's fields, in its order."""
 
@@ -86,7 +110,13 @@ _ADDED: dict[int, dict[str, dict[str, Any]]] = {
         "notes": {"text": b""},
         "shedding": dict.fromkeys(TABLES["shedding"], 0),
     },
-    3: {"runs": {"lost_overvoltage_mw": 0, "scaled_islands": 0, "repeated": 0}},
+    3: {
+        "runs": dict.fromkeys(
+            ("lost_overvoltage_mw", "scaled_islands", "repeated", "n_alike", *Consequences._fields),
+            0,
+        ),
+        **{name: dict.fromkeys(TYPES[name], 0) for name in ("alike", "conditions", "task")},
+    },
 }
 """The columns that each version added, with the value that each has in earlier files."""
 
@@ -97,7 +127,7 @@ Chunk = dict[str, Columns]
 
 def columns_of(table: str, values: Mapping[str, Any] | None = None) -> Columns:
     """A table from the values of each of its columns. Without any, an empty table."""
-    types = TABLES[table]
+    types = TYPES[table]
     return {name: np.asarray(values[name] if values else (), types[name]) for name in types}
 
 
@@ -109,7 +139,7 @@ def lacking(table: str, version: int) -> dict[str, Any]:
 
 def stored_columns(table: str, version: int) -> list[str]:
     absent = lacking(table, version)
-    return [name for name in TABLES[table] if name not in absent]
+    return [name for name in TYPES[table] if name not in absent]
 
 
 def with_added_columns(table: str, columns: Columns) -> Columns:
@@ -117,20 +147,42 @@ def with_added_columns(table: str, columns: Columns) -> Columns:
     size, defaults = len(next(iter(columns.values()), ())), lacking(table, 1)
     return {
         name: columns[name] if name in columns else np.full(size, defaults[name], kind)
-        for name, kind in TABLES[table].items()
+        for name, kind in TYPES[table].items()
     }
 
 
-def slice_chunk(chunk: Chunk, start: int, stop: int) -> Chunk:
-    """The runs from ``start`` to ``stop`` of a chunk."""
-    sliced = {}
+def outage_columns(sets: OutageSets) -> Columns:
+    struck = {"element": sets.element, "number": sets.position + 1, "time_s": sets.time_s}
+    return columns_of("outages", struck)
+
+
+def sets_of(chunk: Chunk) -> OutageSets:
+    """Each run's outage."""
+    outages, start = chunk["outages"], np.cumsum(chunk["runs"]["n_outages"], dtype=np.int64)
+    return OutageSets(np.r_[0, start], outages["element"], outages["number"] - 1, outages["time_s"])
+
+
+def take_runs(chunk: Chunk, rows: Ints) -> Chunk:
+    """These runs of a chunk, with their rows of the other tables."""
+    taken = {}
     for table, columns in chunk.items():
-        first, last = start, stop
+        own = rows
         if table != "runs":
-            counts = chunk["runs"][f"n_{table}"]
-            first, last = int(counts[:start].sum()), int(counts[:stop].sum())
-        sliced[table] = {name: values[first:last].copy() for name, values in columns.items()}
-    return sliced
+            counts = chunk["runs"][f"n_{table}"].astype(np.int64)
+            first, counts = (np.cumsum(counts) - counts)[rows], counts[rows]
+            own = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
+        taken[table] = {name: values[own] for name, values in columns.items()}
+    return taken
+
+
+def join_columns(pieces: Sequence[Columns]) -> Columns:
+    if len(pieces) == 1:
+        return pieces[0]
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def join_chunks(chunks: Sequence[Chunk]) -> Chunk:
+    return {table: join_columns([chunk[table] for chunk in chunks]) for table in chunks[0]}
 
 
 @dataclass(frozen=True)
@@ -164,11 +216,33 @@ class Point:
     """The first point that has the same outages, trial by trial, if that is an earlier one."""
     is_share_of_time: bool = False
     """Whether the lines' probabilities come from their rates and durations."""
+    conditions: int | None = None
+    """Their place among the file's, if it has hours or prior outages."""
+    n_conditions: int = 1
+    n_outages: int = 0
+    """With conditions: how many are tried in each."""
+    units: list[str] = field(default_factory=list)
+    """With conditions: what an interval takes as its independent draws, of ``conditions`` and
+    ``outages``."""
+    is_given: bool = False
+    """Whether its results hold only given that a listed prior outage is there."""
+    named: int | None = None
+    """Its list of contingencies among the file's, if their consequences are recorded."""
+    has_rates: bool = False
+    """Whether a run's stored weight is how often a year it happens."""
 
     @property
     def is_weighted(self) -> bool:
         """Whether its runs count unequally."""
-        return self.beyond is not None
+        return self.beyond is not None or self.has_rates or self.conditions is not None
+
+    @property
+    def is_per_year(self) -> bool:
+        """Whether sums of its stored weights are events in a year."""
+        return self.has_rates and not self.is_given
+
+    def condition_of(self, trial: int) -> int:
+        return trial // (self.n_outages or 1) % self.n_conditions
 
     def chances(self, closed: Bools) -> Floats:
         """Each line's ``probability``: 0 if it is not ``closed``, or none is known."""
@@ -192,3 +266,11 @@ class Header:
     fingerprint: str
     """A digest of everything that determines the results."""
     version: int = VERSION
+
+
+class Inputs(NamedTuple):
+    """What points refer to by its place."""
+
+    systems: list["System"]
+    lists: list["NamedSets"]
+    conditions: list["Systems"]

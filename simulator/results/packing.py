@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.results.layout import TABLES, VERSION, Chunk, stored_columns, with_added_columns
+from simulator.results.layout import TYPES, VERSION, Chunk, stored_columns, with_added_columns
 
 
 def packed(chunk: Chunk) -> dict[str, Array]:
@@ -24,12 +24,12 @@ def packed(chunk: Chunk) -> dict[str, Array]:
     return arrays
 
 
-def unpacked(arrays: Any, tables: Iterable[str] = TABLES, version: int = VERSION) -> Chunk:
+def unpacked(arrays: Any, tables: Iterable[str] = TYPES, version: int = VERSION) -> Chunk:
     chunk = {}
     for table in tables:
         stored = {name: arrays[f"{table}.{name}"] for name in stored_columns(table, version)}
-        if version > 1:
-            rows, types = int(arrays[f"{table}.rows"]), TABLES[table]
+        if stored and version > 1:
+            rows, types = int(arrays[f"{table}.rows"]), TYPES[table]
             stored = {name: np.full(rows, values, types[name]) for name, values in stored.items()}
         chunk[table] = with_added_columns(table, stored)
     return chunk

@@ -37,9 +37,9 @@ def read_system(path: Path, system: int) -> "System":
 
     with reading(path) as file:
         group = file[f"systems/{system}"]
-        values = get_arrays(group) | get_json(group, "about")
+        values = {"bus_injection_mw": None} | get_arrays(group) | get_json(group, "about")
         if file.attrs["format_version"] == 1:
-            values |= {"absorbed_mw": 0 * values["demand_mw"], "bus_injection_mw": None}
+            values |= {"absorbed_mw": 0 * values["demand_mw"]}
         grid, given = read_grid(path, system), [f.name for f in fields(OperatingPoint)]
         if "ac" not in group:
             point = OperatingPoint(**{name: values[name] for name in given})

@@ -86,7 +86,7 @@ class Consequences(NamedTuple):
     cut_off_mw: float
     """The demand lost at the buses that the outage itself separates from the main island."""
     lost_generation_mw: float
-    """The starting output of the units that end off, or outside the main island."""
+    """The output of failed units, and what the buses outside the main island end up making less."""
     tripped_lines: int
     worst_line: int
     worst_loading: float

@@ -7,7 +7,8 @@ import numpy as np
 
 from simulator import display
 from simulator.arrays import Floats
-from simulator.cascade.events import Event, SheddingEvent
+from simulator.cascade.engine import Engine
+from simulator.cascade.events import Event, Outage, SheddingEvent, list_events, list_shedding
 from simulator.errors import plural
 from simulator.grid.tables import grid_table
 from simulator.model.system import System
@@ -104,3 +105,31 @@ class CascadeResult:
         lost = self.served_mw < self._system.point.demand_mw - 1e-6
         title = f"Y{self._in_brief()[1:]}"
         return display.drawers["cascade"](self._system.grid, self.events, lost, title, ax)
+
+
+def run_one(engine: Engine, outage: Outage, trial: int = 0) -> CascadeResult:
+    system = engine.solver.model.system
+    outcome = engine.run(outage, trial)
+    events = tuple(list_events(engine.steps, *engine.history()))
+    return CascadeResult(
+        yield_=outcome.yield_,
+        lost_mw=outcome.lost_mw,
+        rounds=outcome.rounds,
+        failed_lines=outcome.failed_lines,
+        switched_lines=outcome.switched_lines,
+        islands=outcome.islands,
+        events=events,
+        flow_mw=engine.view.flow_mw,
+        served_mw=engine.view.demand_mw,
+        duration_s=outcome.duration_s,
+        overloads_left=outcome.overloads_left,
+        notes=tuple(engine.notes),
+        lost_collapse_mw=outcome.lost_collapse_mw,
+        lost_undervoltage_mw=outcome.lost_undervoltage_mw,
+        shedding=tuple(list_shedding(engine.sheds, system.grid)),
+        lowest_voltage_pu=outcome.lowest_voltage_pu or None,
+        voltage_pu=engine.view.voltage_pu,
+        lost_overvoltage_mw=outcome.lost_overvoltage_mw,
+        scaled_islands=outcome.scaled_islands,
+        _system=system,
+    )

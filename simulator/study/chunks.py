@@ -3,35 +3,37 @@
 An error in one cascade is recorded as that run's failure, and the others go on.
 """
 
-from functools import cached_property
-from itertools import chain
-from typing import Any, NamedTuple
+from functools import cached_property, partial
 
 import numpy as np
 
 from simulator.arrays import Array, Bools, Floats, Ints
 from simulator.cascade.bulk import Outcomes, outage_at, outage_rows, sets_of_rows
+from simulator.cascade.consequences import Watch
 from simulator.cascade.engine import Engine
-from simulator.cascade.events import OUTAGE, Outage, Outcome, Shed, Step
-from simulator.errors import describe_error
+from simulator.cascade.events import Outage, Outcome
+from simulator.display import by_column
+from simulator.errors import InputError
 from simulator.model.capacity import loading
 from simulator.model.strata import PLAIN
 from simulator.model.system import System
 from simulator.outages.base import ArrayPlan, WeightedPlan
-from simulator.results.layout import OUTCOME, TABLES, Chunk, columns_of
-from simulator.solvers.bulk import LINE, OutageSets
-from simulator.study.prepare import Job
+from simulator.outages.named import NamedSets
+from simulator.results.layout import (
+    OUTCOME,
+    TABLES,
+    Chunk,
+    columns_of,
+    join_chunks,
+    outage_columns,
+)
+from simulator.solvers.bulk import LINE, Consequences
+from simulator.study.condensing import condensed, every_row
+from simulator.study.job import Job, Stage, Task
+from simulator.study.log import Log
 
 SCREEN_FROM = 8
 """Trials for each line. Setting the screen up costs about one solve for each line."""
-
-_MAX_NOTES = 100
-
-
-class Task(NamedTuple):
-    point: int
-    start: int
-    stop: int
 
 
 class _Outages:
@@ -51,6 +53,11 @@ class _Outages:
             return
         if isinstance(job.plan, ArrayPlan):
             self.sets = job.plan.sets_at(in_plan)
+            if isinstance(job.plan, NamedSets):
+                self.plain = ~self.sets.any(self.sets.time_s > 0)
+                if job.plan.rates is not None:
+                    self.weight = job.plan.rates[in_plan]
+                self.weight = self.weight / job.repeats
             return
         grid, rows = job.engines[0].solver.model.system.grid, []
         for index, trial in enumerate(in_plan.tolist()):
@@ -74,23 +81,109 @@ class _Outages:
 
     @cached_property
     def _start_of_lines(self) -> list[int] | None:
-        """Where each set starts, if all are of lines alone."""
-        return None if self.sets.element.any() else list(self.sets.start.tolist())
+        """Where each set starts, if all are of lines alone and at time 0."""
+        return (
+            None
+            if self.sets.element.any() or self.sets.time_s.any()
+            else list(self.sets.start.tolist())
+        )
 
 
 def run_chunk(job: Job, task: Task) -> Chunk:
-    trials, n_policies = np.arange(task.start, task.stop), len(job.engines)
-    outages, size = _Outages(job, trials), len(trials) * n_policies
-    log = _Log(size)
-    outcomes = [_shortcut(job, engine, outages, trials) for engine in job.engines]
-    # Runs lie trial by trial, and within a trial policy by policy.
+    pieces, dispatched = [], []
+    for stage, first, trials in job.stages(task):
+        if len(trials):
+            pieces.append(_run_stage(job, stage, task.point, trials))
+        if job.systems is not None and first == stage.number * len(job.plan):
+            dispatched.append(_condition_row(stage, task.point))
+    chunk = join_chunks(pieces) if pieces else {table: columns_of(table) for table in TABLES}
+    return chunk | {
+        "conditions": columns_of("conditions", by_column(dispatched)),
+        "task": columns_of("task", by_column([task._asdict()])),
+    }
+
+
+def _condition_row(stage: Stage, point: int) -> dict[str, float]:
+    names = ("demand_mw", "unserved_mw", "moved_mw")
+    own = {name: getattr(stage.condition, name, np.nan) for name in names}
+    return {"point": point, "condition": stage.number} | own
+
+
+def _run_stage(job: Job, stage: Stage, point: int, trials: Ints) -> Chunk:
+    """Runs lie trial by trial, and within a trial policy by policy."""
+    outages, n_policies = _Outages(job, trials), len(stage.engines)
+    outcomes = [_shortcut(job, engine, outages, trials) for engine in stage.engines]
+    rows = (condensed if job.condenses else every_row)(
+        outcomes, trials, outages.weight * stage.share
+    )
+    outcomes = [found.take(rows.kept) for found in outcomes]
     ended = np.column_stack([found.done for found in outcomes]).ravel()
-    ran: list[dict[int, Outcome]] = [{} for _ in job.engines]
-    for run in np.flatnonzero(~ended).tolist():
-        index, policy = divmod(run, n_policies)
-        engine = job.engines[policy]
+    log = _run_on_engines(job, stage, outages, outcomes, rows.kept, trials)
+
+    def by_run(values: Array) -> Array:
+        return np.repeat(values[rows.kept], n_policies)
+
+    sets, table = outages.sets, outcomes[0].table
+    if len(ended) != len(trials) or n_policies > 1:
+        sets = sets.take(by_run(np.arange(len(trials))))
+        table = np.stack([found.table for found in outcomes], axis=2).reshape(-1, len(ended))
+    runs, tables = dict(zip(OUTCOME, table, strict=True)), log.tables()
+    if job.is_watched:
+        consequences = np.stack([found.consequences for found in outcomes], axis=1)
+        runs |= dict(zip(Consequences._fields, consequences.reshape(len(ended), -1).T, strict=True))
+    else:
+        runs |= dict.fromkeys(Consequences._fields, np.zeros(len(ended), np.uint8))
+    if job.records_events and ended.any():
+        system = (stage.condition or job.engines[0].solver.model).system
+        log.add_quiet(tables, ended, sets, _loading(system), runs["lost_outage_mw"])
+    runs |= {
+        "point": np.full(len(ended), point),
+        "trial": by_run(trials),
+        "policy": np.tile(job.policy_indices, len(ended) // n_policies),
+        "weight": np.repeat(rows.weight, n_policies),
+        "stratum": by_run(outages.stratum),
+        "repeated": by_run(outages.repeated),
+        "n_outages": sets.sizes,
+        "n_alike": np.repeat(rows.n_alike, n_policies),
+        **{f"n_{name}": counts for name, counts in log.counts.items()},
+    }
+    # Units differ in what they make, so such a row cannot say that for all of its runs.
+    runs["lost_generation_mw"] = np.where(runs["n_alike"], np.nan, runs["lost_generation_mw"])
+    return tables | {
+        "runs": columns_of("runs", runs),
+        "outages": outage_columns(sets),
+        "alike": columns_of("alike", {"step": rows.steps(n_policies)}),
+    }
+
+
+def _run_on_engines(
+    job: Job,
+    stage: Stage,
+    outages: _Outages,
+    outcomes: list[Outcomes],
+    kept: Ints | slice,
+    trials: Ints,
+) -> Log:
+    """Complete ``outcomes``, which are of the ``kept`` trials."""
+    left = np.flatnonzero(~np.column_stack([found.done for found in outcomes]))
+    log, place = Log(len(outcomes[0].done) * len(outcomes)), np.arange(len(trials))[kept]
+    rows, policies = np.divmod(left, len(outcomes))
+    ran: list[dict[int, Outcome]] = [{} for _ in outcomes]
+    watched = job.is_watched and len(left) > 0
+    watches = [Watch(e) if watched and isinstance(e, Engine) else None for e in stage.engines]
+    given = left, rows, policies, place[rows], trials[place[rows]]
+    for run, row, policy, index, trial in zip(*(own.tolist() for own in given), strict=True):
+        engine, watch = stage.engines[policy], watches[policy]
+        if not isinstance(engine, Engine):
+            log.add_failure(run, engine.with_traceback(None))
+            continue
         try:
-            ran[policy][index] = engine.run(outages[index], task.start + index)
+            if watch is None:
+                ran[policy][row] = engine.run(outages[index], trial)
+            else:
+                ran[policy][row], outcomes[policy].consequences[row] = watch.run(
+                    outages[index], trial
+                )
         except Exception as error:  # a user's plug-in can raise anything
             log.add_failure(run, error)
             continue
@@ -101,109 +194,26 @@ def run_chunk(job: Job, task: Task) -> Chunk:
                 log.add_sheds(run, sheds)
     for found, own in zip(outcomes, ran, strict=True):
         found.update(own)
-
-    sets, table = outages.sets, outcomes[0].table
-    if n_policies > 1:
-        sets = sets.take(np.repeat(np.arange(len(trials)), n_policies))
-        table = np.stack([found.table for found in outcomes], axis=2).reshape(-1, size)
-    tables = log.tables()
-    runs = dict(zip(OUTCOME, table, strict=True))
-    if job.records_events and ended.any():
-        base = _loading(job.engines[0].solver.model.system)
-        log.add_quiet(tables, ended, sets, base, runs["lost_outage_mw"])
-    runs |= {
-        "point": np.full(size, task.point),
-        "trial": np.repeat(trials, n_policies),
-        "policy": np.tile(job.policy_indices, len(trials)),
-        "weight": np.repeat(outages.weight, n_policies),
-        "stratum": np.repeat(outages.stratum, n_policies),
-        "repeated": np.repeat(outages.repeated, n_policies),
-        "n_outages": sets.sizes,
-        **{f"n_{name}": counts for name, counts in log.counts.items()},
-    }
-    struck = {"element": sets.element, "number": sets.position + 1, "time_s": sets.time_s}
-    return {"runs": columns_of("runs", runs), "outages": columns_of("outages", struck)} | tables
+    return log
 
 
-def _shortcut(job: Job, engine: Engine, outages: _Outages, trials: Ints) -> Outcomes:
+def _shortcut(job: Job, engine: Engine | InputError, outages: _Outages, trials: Ints) -> Outcomes:
     """With events recorded, only the outages of lines after which nothing happens."""
-    sets, wanted = outages.sets, outages.plain
+    if not isinstance(engine, Engine):
+        return Outcomes.pending(len(trials), job.is_watched)
+    sets, wanted, screen = outages.sets, outages.plain, None
     if job.records_events:
-        equipment = np.cumsum(np.r_[0, sets.element != LINE])[sets.start]
-        wanted = wanted & (np.diff(equipment) == 0)
-    screened = job.trials >= SCREEN_FROM * engine.solver.model.network.n_lines
-    screened &= not (job.records_events and engine.start.steps)
-    return engine.shortcut(sets, trials, wanted, screened, job.records_events)
+        wanted = wanted & ~sets.any(sets.element != LINE)
+    may_screen = not (job.records_events and engine.start.steps)
+    if may_screen and engine.can_screen and job.screen is not None:
+        screen = partial(job.screen.endings, chosen=trials % len(job.plan))
+    screened = may_screen and job.trials >= SCREEN_FROM * engine.solver.model.network.n_lines
+    return engine.shortcut(
+        sets, trials, wanted, screened, job.records_events, job.is_watched, screen
+    )
 
 
 def _loading(system: System) -> Floats:
     """Each line's in the base case; NaN for one that is not in service."""
     base = loading(system.point.flow_mw, system.capacity_mw)
     return np.where(system.grid.network.closed, base, np.nan)
-
-
-class _Log:
-    """The rows that runs on the engine leave, in the order of the runs."""
-
-    def __init__(self, size: int) -> None:
-        tables = ("steps", "events", "failures", "notes", "shedding")
-        self.counts = {table: np.zeros(size, np.uint32) for table in tables}
-        self._n_steps, self._n_events = self.counts["steps"], self.counts["events"]
-        self._steps: list[float] = []
-        """Their fields in a row. The garbage collector would search kept records over and over."""
-        self._lines: list[Array] = [np.zeros(0, np.uint32)]
-        self._loadings: list[Array] = [np.zeros(0, np.float32)]
-        self._reasons: list[bytes] = []
-        self._notes: list[bytes] = []
-        self._sheds: list[Shed] = []
-
-    def add_events(self, run: int, steps: list[Step], lines: Array, loading: Array) -> None:
-        self._n_steps[run], self._n_events[run] = len(steps), len(lines)
-        self._steps += chain.from_iterable(steps)
-        self._lines.append(lines)
-        self._loadings.append(loading)
-
-    def add_sheds(self, run: int, sheds: tuple[Shed, ...]) -> None:
-        self.counts["shedding"][run] = len(sheds)
-        self._sheds += sheds
-
-    def add_failure(self, run: int, error: Exception) -> None:
-        self.counts["failures"][run] = 1
-        self._reasons.append(describe_error(error).encode(errors="replace"))
-
-    def add_notes(self, run: int, notes: list[str]) -> None:
-        for text in notes[:_MAX_NOTES]:
-            self.counts["notes"][run] += 1
-            self._notes.append(text.encode(errors="replace"))
-
-    def add_quiet(
-        self, tables: Chunk, quiet: Bools, sets: OutageSets, base: Floats, lost_mw: Floats
-    ) -> None:
-        """Put among ``tables`` the one step of each run that was screened, and solved no bus."""
-        own = sets.take(np.flatnonzero(quiet))
-        opens = ~np.isnan(base[own.position])
-        counts, lines = np.diff(np.cumsum(np.r_[0, opens])[own.start]), own.position[opens]
-        self._n_steps[quiet], self._n_events[quiet] = 1, counts
-        added = {
-            "steps": (self._n_steps, Step(0.0, 0, OUTAGE, counts, 0, lost_mw[quiet])),  # type: ignore[arg-type]
-            "events": (self._n_events, (lines + 1, base[lines])),
-        }
-        for name, (n_rows, columns) in added.items():
-            is_quiet = np.repeat(quiet, n_rows)
-            others = np.flatnonzero(~is_quiet)
-            for (column, logged), values in zip(tables[name].items(), columns, strict=True):
-                tables[name][column] = merged = np.empty(len(is_quiet), logged.dtype)
-                merged[is_quiet], merged[others] = values, logged
-
-    def tables(self) -> Chunk:
-        width, lines = len(Step._fields), np.concatenate(self._lines)
-        lines += 1
-        steps = np.fromiter(self._steps, float, len(self._steps)).reshape(-1, width).T
-        values: dict[str, dict[str, Any]] = {
-            "steps": dict(zip(TABLES["steps"], steps, strict=True)),
-            "events": {"line": lines, "loading": np.concatenate(self._loadings)},
-            "failures": {"reason": self._reasons},
-            "notes": {"text": self._notes},
-            "shedding": {name: [getattr(s, name) for s in self._sheds] for name in Shed._fields},
-        }
-        return {table: columns_of(table, columns) for table, columns in values.items()}

@@ -16,6 +16,7 @@ from simulator.model.balancing import Scale
 from simulator.model.system import System, warn_of_lower_capacity
 from simulator.model.units import Units
 from simulator.outages.base import Plan
+from simulator.outages.named import NamedSets
 from simulator.policies.none import NoPolicy
 from simulator.study.scenario import Scenario
 
@@ -114,7 +115,14 @@ def warn_of_traps(scenario: Scenario, system: System, plan: Plan) -> None:
     for name, policy in zip(scenario.policy_names, scenario.policies, strict=True):
         settings.warn_of_delay(name, policy.longest_delay_s)
         warn_of_idle(policy)
-    if getattr(scenario.outages, "element", None) != "lines":
+    if isinstance(plan, NamedSets):
+        sets = plan.sets
+        units, late = (
+            np.flatnonzero(sets.any(rows)) for rows in (sets.element > 0, sets.time_s > 0)
+        )
+        warn_of_unused_reserve(settings, system, map(plan.__getitem__, units.tolist()))
+        plan = [plan[index] for index in late.tolist()]
+    elif getattr(scenario.outages, "element", None) != "lines":
         step = 1 if isinstance(plan, list) else max(len(plan) // _LOOKED_AT, 1)
         warn_of_unused_reserve(settings, system, (plan[i] for i in range(0, len(plan), step)))
     for outage in plan if isinstance(plan, list) else ():

@@ -20,9 +20,9 @@ from simulator.arrays import Array
 from simulator.errors import InputError, StudyStopped, argument, describe_error, notice
 from simulator.results import packing
 from simulator.results.layout import Chunk
-from simulator.study.chunks import Task, run_chunk
+from simulator.study.chunks import run_chunk
+from simulator.study.job import Job, Task
 from simulator.study.own_code import OwnCode, SentModules
-from simulator.study.prepare import Job
 from simulator.version import __version__
 
 Pending = Callable[[], tuple[Chunk, float]]

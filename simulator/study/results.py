@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from simulator import display
-from simulator.analysis import differences, lines, risk, summary
-from simulator.analysis.groups import Row
+from simulator.analysis import conditions, contingencies, differences, lines, risk, summary
+from simulator.analysis.groups import Group, Row
 from simulator.analysis.large import Large, require_share
 from simulator.analysis.weighed import WeighedStore
+from simulator.errors import InputError
 from simulator.grid.model import Grid
 from simulator.results import export
 from simulator.results.layout import AC_ONLY, TABLES, Chunk, Columns, columns_of
@@ -20,7 +21,18 @@ from simulator.results.layout import AC_ONLY, TABLES, Chunk, Columns, columns_of
 if TYPE_CHECKING:
     import pandas
 
-ANALYSES = ("policies", "exceedance", "lines", "causes", "differences", *risk.TABLES)
+    from simulator.study.cascade_result import CascadeResult
+
+ANALYSES = (
+    "policies",
+    "exceedance",
+    "lines",
+    "causes",
+    "differences",
+    *risk.TABLES,
+    "contingencies",
+    "conditions",
+)
 
 
 def open_results(path: str | os.PathLike[str]) -> "Results":
@@ -99,9 +111,19 @@ class Results:
         """How many runs ended in an error. They count in no statistic."""
         return sum(group.failed for group in self._store.groups)
 
-    def grid(self, point: int = 0) -> Grid:
-        """The grid at one sweep point."""
-        return self._store.grid(self._store.select(point, None)[0])
+    def grid(self, point: int = 0, condition: int | None = None) -> Grid:
+        """The grid at one sweep point; or as it is run in one of that point's conditions."""
+        store = self._store
+        point = store.select(point, None)[0]
+        if condition is None:
+            return store.grid(point)
+        if not 0 <= condition < (count := store.header.points[point].n_conditions):
+            raise InputError(f"no condition {condition}; this study has 0-{count - 1}")
+        return (
+            store.grid(point)
+            if store.conditions(point) is None
+            else store.systems(point).at(condition).system.grid
+        )
 
     def batches(self, table: str = "runs") -> Iterator[Columns]:
         """The columns of ``runs``, ``events`` or ``shedding``, some thousand runs at a time."""
@@ -117,11 +139,11 @@ class Results:
         while chunk is not None:
             if table == "runs":
                 weight = store.weights(chunk["runs"])
-                yield export.runs_table(store.header, chunk, store.grid, weight)
+                yield export.runs_table(store, chunk, weight)
             elif table == "shedding":
                 yield export.shedding_table(store.header, chunk, store.grid)
             else:
-                yield export.events_table(store.header, chunk)
+                yield export.events_table(store.header, chunk, store.grid)
             chunk = next(chunks, None)
 
     def arrays(self, table: str = "runs", columns: display.Names = None) -> Columns:
@@ -159,7 +181,10 @@ class Results:
         """
         require_share("risk level", risk_level)
         if (key := (Large(loss_share, loss_mw), risk_level)) not in self._summaries:
-            self._summaries[key] = [summary.summary_row(g, *key) for g in self._store.groups]
+            self._summaries[key] = [
+                summary.summary_row(g, *key) | conditions.year_columns(self._store, g, key[0])
+                for g in self._store.groups
+            ]
         return [dict(row) for row in self._summaries[key]]
 
     def exceedance(self, points: int = 60) -> list[Row]:
@@ -209,25 +234,76 @@ class Results:
         point: int | None = None,
         loss_mw: float | None = None,
     ) -> list[Row]:
-        """Where the mean loss comes from: by ``orders``, ``sizes``, ``triggers``, ``carriers`` or
-        ``combinations``."""
+        """Where the mean loss comes from: by ``orders``, ``sizes``, ``triggers``, ``carriers``,
+        ``combinations`` or ``overloads``."""
         store, large = self._store, Large(loss_share, loss_mw)
         display.require_table(table, tuple(risk.TABLES))
         if table == "carriers":
             store.require_events()
-        store.select(point, None if point is None and policy in self.policies else policy)
         if (key := (table, large, policy, point)) not in self._risks:
-            groups = [
-                g for g in store.groups if point in (None, g.point) and policy in (None, g.policy)
-            ]
+            groups = self._groups(policy, point)
             self._risks[key] = [
                 row for own in risk.TABLES[table](store, groups, large) for row in own
             ]
         return [dict(row) for row in self._risks[key]]
 
+    def contingencies(
+        self,
+        loss_share: float = 0.1,
+        *,
+        loss_mw: float | None = None,
+        max_rounds: int | None = None,
+        policy: str | None = None,
+        point: int | None = None,
+    ) -> list[Row]:
+        """Each contingency's verdict, with its worst run, the worst first."""
+        groups, large = self._groups(policy, point), Large(loss_share, loss_mw)
+        found = contingencies.by_contingency(self._store, groups, large, max_rounds)
+        return [row for own in found for row in own.verdicts()]
+
+    def conditions(
+        self,
+        loss_share: float = 0.1,
+        *,
+        loss_mw: float | None = None,
+        policy: str | None = None,
+        point: int | None = None,
+    ) -> list[Row]:
+        """Each hour or prior outage, with its dispatch and its own risk."""
+        groups, large = self._groups(policy, point), Large(loss_share, loss_mw)
+        return [row for own in conditions.condition_rows(self._store, groups, large) for row in own]
+
+    def replay(
+        self,
+        trial: int | None = None,
+        *,
+        contingency: str | None = None,
+        condition: int | None = None,
+        policy: str | None = None,
+        point: int = 0,
+    ) -> "CascadeResult":
+        """One run simulated again, and checked against its record. Give its ``trial``, or the name
+        of its ``contingency``, which is then taken in its worst ``condition`` by default."""
+        from simulator.study.replay import Replayer, find_trial
+
+        store = self._store
+        point, policy = store.select(point, policy)
+        trial = find_trial(store, point, policy, trial, contingency, condition)
+        return Replayer(store, point, policy).result(store.collect(point, [trial])[trial, policy])
+
+    def _groups(self, policy: str | None, point: int | None) -> list[Group]:
+        self._store.select(point, None if point is None and policy in self.policies else policy)
+        return [
+            g for g in self._store.groups if point in (None, g.point) and policy in (None, g.policy)
+        ]
+
 
 def analysis_rows(
-    results: Results, table: str, large: Large, risk_level: float = 0.95
+    results: Results,
+    table: str,
+    large: Large,
+    risk_level: float = 0.95,
+    max_rounds: int | None = None,
 ) -> list[Row]:
     """One of ``ANALYSES``."""
     share, mw = large.share, large.mw
@@ -238,4 +314,6 @@ def analysis_rows(
         "causes": results.causes,
         "differences": lambda: results.differences(share, loss_mw=mw),
     }
+    own["conditions"] = lambda: results.conditions(share, loss_mw=mw)
+    own["contingencies"] = lambda: results.contingencies(share, loss_mw=mw, max_rounds=max_rounds)
     return own[table]() if table in own else results.risk(table, share, loss_mw=mw)

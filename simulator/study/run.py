@@ -14,8 +14,8 @@ from simulator.files.output import MAKE_ROOM, is_out_of_room
 from simulator.results.journal import Journal, require_free
 from simulator.results.layout import Header
 from simulator.results.store import describe_point
-from simulator.study.chunks import Task
 from simulator.study.executors import Cluster, Executor, InProcess, Pending, Processes, pack_jobs
+from simulator.study.job import Task
 from simulator.study.prepare import Study, prepare
 from simulator.study.progress import Progress, showing
 from simulator.study.provenance import describe, own_code
@@ -67,11 +67,11 @@ def run_study(
     with threadpool_limits(1), ExitStack() as stack:
         show = stack.enter_context(showing(progress))
         study = prepare(source)
-        header, systems = describe(study)
+        header, inputs = describe(study)
         runner = _Runner(study, header, workers, scheduler)
         stack.callback(runner.close)
         try:
-            journal = stack.enter_context(Journal(path, header, systems, resume, force))
+            journal = stack.enter_context(Journal(path, header, inputs, resume, force))
         except OSError as error:
             if not is_out_of_room(error):
                 raise
@@ -127,7 +127,7 @@ class _Runner:
         schedule = self.schedule
         for chunk in journal.recover():
             self.failed += int(chunk["runs"]["n_failures"].sum())
-            schedule.points[chunk["runs"]["point"][0]].add(chunk)
+            schedule.points[chunk["task"]["point"][0]].add(chunk)
         flying: deque[tuple[Task, Pending]] = deque()
         while True:
             progress(*schedule.runs())

@@ -13,13 +13,16 @@ from simulator.cascade.uncertainty import Uncertainty
 from simulator.errors import InputError
 from simulator.flow.dispatch_rules import DISPATCHES, Dispatch, File
 from simulator.grid.model import Grid
+from simulator.model.balancing import Participation
 from simulator.model.capacity import CAPACITIES, Capacity, Rating
 from simulator.outages import ATTACKS, OUTAGES
 from simulator.outages.base import Outages
 from simulator.outages.independent import Independent
-from simulator.plugins import Options
+from simulator.outages.planned import Planned
+from simulator.plugins import Options, fold
 from simulator.policies import POLICIES
 from simulator.policies.none import NoPolicy
+from simulator.readers.hours import HoursSettings
 
 _MISPLACED = {
     kind: f"{kind} is an attack, not a policy: it chooses what fails, so write it as "
@@ -90,7 +93,16 @@ class Scenario(Options):
         description="The grid, its dispatch and its capacities; or just a case."
     )
     cascade: CascadeSettings = Field(default_factory=CascadeSettings, description="The model.")
-    outages: Outages = Field(description="What fails first in each trial.")
+    hours: HoursSettings | None = Field(
+        default=None, description="Try every outage in each of these [hours](hours.md); or `case`."
+    )
+    prior_outages: Outages | None = Field(
+        default=None,
+        description="An outage kind: what is out already, and has been dispatched for.",
+    )
+    outages: Outages = Field(
+        description="What fails first in each trial. With conditions it may be left out."
+    )
     policies: list[Policy] = Field(
         default_factory=lambda: list[Policy]([NoPolicy()]),
         min_length=1,
@@ -101,7 +113,8 @@ class Scenario(Options):
         default=1,
         ge=1,
         le=10**6,
-        description="Run a fixed list of outages this often, each time with new random draws.",
+        description="Run a fixed list of outages this often, each time with new random draws. "
+        "Random prior outages are drawn this often for each hour.",
     )
     precision: Precision | None = Field(
         default=None, description="Stop before `outages.trials` is reached."
@@ -114,7 +127,22 @@ class Scenario(Options):
         default=None, description="Lists of values by dotted key; their cross product is run."
     )
 
-    families = {"outages": OUTAGES, "policies": replace(POLICIES, misplaced=_MISPLACED)}  # noqa: RUF012
+    families = {  # noqa: RUF012
+        "outages": OUTAGES,
+        "prior_outages": OUTAGES,
+        "policies": replace(POLICIES, misplaced=_MISPLACED),
+    }
+
+    @model_validator(mode="before")
+    @classmethod
+    def _adequacy_alone(cls, data: Any) -> Any:
+        """With conditions there is something to tell even if nothing then fails."""
+        if not isinstance(data, Mapping):
+            return data
+        given = {fold(key) for key, value in data.items() if value is not None}
+        if "outages" not in given and given & {"hours", "prior_outages"}:
+            return {**data, "outages": {"kind": "list", "sets": [[]]}}
+        return data
 
     @field_validator("grid", mode="before")
     @classmethod
@@ -131,8 +159,24 @@ class Scenario(Options):
         return self.outages.is_sample or self.has_random_model
 
     @property
+    def has_conditions(self) -> bool:
+        return self.hours is not None or self.prior_outages is not None
+
+    @property
+    def draws_priors(self) -> bool:
+        return self.prior_outages is not None and self.prior_outages.is_sample
+
+    @property
     def has_random_model(self) -> bool:
         return self.cascade.is_random or self.uncertainty.is_random
+
+    @model_validator(mode="after")
+    def _with_reserves(self) -> Self:
+        """A planner's contingencies include units, which reserves are there to cover."""
+        if isinstance(self.outages, Planned) and "balancing" not in self.cascade.model_fields_set:
+            covered = self.cascade.model_copy(update={"balancing": Participation()})
+            object.__setattr__(self, "cascade", covered)
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -142,7 +186,9 @@ class Scenario(Options):
                 raise InputError(
                     f"two policies are named {name!r}; give one another name", ("policies", index)
                 )
-        if self.repeats > 1 and self.outages.is_sample:
+        if self.has_conditions:
+            self._fit_for_conditions()
+        if self.repeats > 1 and self.outages.is_sample and not self.draws_priors:
             raise InputError(
                 f"{self.repeats} repeats need a fixed list, and these outages are drawn at "
                 "random; raise outages.trials instead",
@@ -165,6 +211,39 @@ class Scenario(Options):
                 ("precision",),
             )
         return self
+
+    def _fit_for_conditions(self) -> None:
+        key = "hours" if self.hours else "prior_outages"
+        for name in ("outages", "prior_outages"):
+            if (outages := getattr(self, name)) is None:
+                continue
+            if (kind := OUTAGES.kind_of(outages)) in ATTACKS:
+                raise InputError(
+                    f"{kind} is an attack on one operating point, and cannot go with {key}; "
+                    "run it alone, and list the sets that it finds",
+                    (name,),
+                )
+            if isinstance(outages, Independent) and outages.exact is not None:
+                raise InputError(
+                    f"this cannot go with {key}; remove it, and sets are drawn", (name, "exact")
+                )
+        if self.uncertainty.changes_demand or self.uncertainty.is_random:
+            raise InputError(
+                f"this cannot go with {key}, where demand is known; put the levels of demand in "
+                "the table hours.load",
+                ("uncertainty",),
+            )
+        if self.precision is not None:
+            raise InputError(
+                f"stopping early cannot go with {key}; use hours.sample or repeats instead",
+                ("precision",),
+            )
+        if self.hours and (self.cascade.is_ac or self.grid.capacity.flows == "both"):
+            raise InputError(
+                "AC flow cannot go with hours, which do not say how shunts and taps follow "
+                "the load; use power_flow: dc and flows: own, or study one hour without hours",
+                ("cascade", "power_flow") if self.cascade.is_ac else ("grid", "capacity", "flows"),
+            )
 
 
 def grid_section(value: Any) -> Any:

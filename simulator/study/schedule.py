@@ -9,14 +9,16 @@ from simulator.analysis.large import Large
 from simulator.analysis.tally import Tallied, Tally, design_of
 from simulator.model.strata import AIMED, PLAIN, REST
 from simulator.results.layout import Chunk, Point
-from simulator.study.chunks import Task
-from simulator.study.prepare import Job
+from simulator.study.job import Job, Task
 from simulator.study.scenario import Precision
 
 CHUNK_S = 0.4
 """Long enough to hide the cost of a chunk, and short enough to be no loss in a crash."""
 
 MAX_CHUNK_RUNS = 1 << 15
+
+_CONDENSED = 16
+"""How many times as many runs a chunk may have where most share a row."""
 
 _FILLS_LANES = 96
 """Lanes stand idle while a chunk's last cascades end, so their chunks are never smaller."""
@@ -31,6 +33,8 @@ class PointSchedule:
         self.trial_s: float | None = None
         self.least = _FILLS_LANES if job.fits_lanes and not job.records_events else 1
         self.size = 1
+        self.per_condition = point.n_outages
+        self.most = MAX_CHUNK_RUNS * (_CONDENSED if job.condenses else 1) / self.n_policies
         self.missed = ""
         """How the last check fell short of the precision; empty if it did not."""
         self._enumerated = getattr(job.plan, "enumerated", 0)
@@ -46,7 +50,7 @@ class PointSchedule:
 
     def add(self, chunk: Chunk) -> None:
         runs, check = chunk["runs"], self.next_check(self.done)
-        self.done += len(runs["trial"]) // self.n_policies
+        self.done = int(chunk["task"]["stop"][0])
         self.issued = max(self.issued, self.done)
         if self.precision is None:
             return
@@ -92,7 +96,10 @@ class Schedule:
             if point.issued < point.trials:
                 start = point.issued
                 size = max(point.size, min(point.least, MAX_CHUNK_RUNS))
-                point.issued = min(start + size, point.next_check(start))
+                stop = start + size
+                if 0 < point.per_condition <= size:  # so that no condition is dispatched twice
+                    stop -= stop % point.per_condition
+                point.issued = min(stop, point.next_check(start))
                 return Task(self._current, start, point.issued)
             self._current += 1
             for following in self.points[self._current : self._current + 1]:
@@ -109,7 +116,7 @@ class Schedule:
         point.trial_s = seconds / count
         self.seconds_spent += seconds
         self.n_timed += 1
-        fitting = min(CHUNK_S / max(point.trial_s, 1e-9), MAX_CHUNK_RUNS / point.n_policies)
+        fitting = min(CHUNK_S / max(point.trial_s, 1e-9), point.most)
         point.size = max(1, int(min(fitting, max(8 * count, point.size))))
 
     def seconds_left(self) -> float:

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from simulator.cascade.engine import Engine, build_solver
-from simulator.cascade.events import Outage, list_events, list_shedding
+from simulator.cascade.events import Outage
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.sizing import sized_system
+from simulator.conditions.sizing import sized_system
 from simulator.errors import InputError, under
 from simulator.grid.model import Grid
 from simulator.outages.listed import named_outage
 from simulator.policies import POLICIES
 from simulator.readers.load import load_grid
-from simulator.study.cascade_result import CascadeResult
+from simulator.study.cascade_result import CascadeResult, run_one
 from simulator.study.controls import warn_of_idle, warn_of_unused_reserve
 
 
@@ -49,27 +49,4 @@ def simulate(
     settings.warn_of_late(first)
     warn_of_idle(plugin)
     warn_of_unused_reserve(settings, system, [first])
-    outcome = engine.run(first)
-    events = tuple(list_events(engine.steps, *engine.history()))
-    return CascadeResult(
-        yield_=outcome.yield_,
-        lost_mw=outcome.lost_mw,
-        rounds=outcome.rounds,
-        failed_lines=outcome.failed_lines,
-        switched_lines=outcome.switched_lines,
-        islands=outcome.islands,
-        events=events,
-        flow_mw=engine.view.flow_mw,
-        served_mw=engine.view.demand_mw,
-        duration_s=outcome.duration_s,
-        overloads_left=outcome.overloads_left,
-        notes=tuple(engine.notes),
-        lost_collapse_mw=outcome.lost_collapse_mw,
-        lost_undervoltage_mw=outcome.lost_undervoltage_mw,
-        shedding=tuple(list_shedding(engine.sheds, grid)),
-        lowest_voltage_pu=outcome.lowest_voltage_pu or None,
-        voltage_pu=engine.view.voltage_pu,
-        lost_overvoltage_mw=outcome.lost_overvoltage_mw,
-        scaled_islands=outcome.scaled_islands,
-        _system=system,
-    )
+    return run_one(engine, first)

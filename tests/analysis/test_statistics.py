@@ -6,7 +6,7 @@ from scipy import stats
 
 from simulator import run_study
 from simulator.analysis.estimator import Design, Sample
-from simulator.analysis.statistics import share_interval
+from simulator.intervals import share_interval
 from tests.engines import scenario
 
 

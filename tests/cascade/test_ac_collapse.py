@@ -12,8 +12,9 @@ from simulator import Open, Policy, load_grid, run_study, simulate
 from simulator.analysis.weighed import WeighedStore
 from simulator.cascade.events import Outage
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.sizing import sizing_models
 from simulator.cascade.uncertainty import Uncertainty
+from simulator.conditions.security import assess
+from simulator.conditions.sizing import sizing_models
 from simulator.flow.ac.base import solve_base
 from simulator.flow.ac.equations import Profile
 from simulator.flow.ac.options import AcOptions
@@ -22,7 +23,6 @@ from simulator.model.capacity import CAPACITIES
 from simulator.report.replays import JUST_FAILED, _run
 from simulator.solvers.ac.solver import CompiledAcSolver
 from simulator.study.replay import Replayer
-from simulator.study.security import assess
 from tests.ac_checker import check_ac_state
 from tests.ac_grids import ac_grid, edited, random_ac_grid
 from tests.cascade.test_ac_rounds import UNIFORM, engine_on

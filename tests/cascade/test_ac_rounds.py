@@ -12,8 +12,8 @@ from simulator import InputError, Open, Policy, Redispatch, load_grid, simulate
 from simulator.cascade.engine import Engine, build_solver
 from simulator.cascade.events import Outage
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.sizing import sized_system
 from simulator.cascade.uncertainty import Uncertainty
+from simulator.conditions.sizing import sized_system
 from simulator.policies import POLICIES
 from tests.ac_checker import check_ac_state
 from tests.ac_grids import ac_grid, random_ac_grid

@@ -20,7 +20,8 @@ def test_each_template_runs_on_a_grid_that_is_named(cli, template):
     assert cli("init", "--template", template, "--case", "case39").code == 0
     few = () if template == "attack" else ("--set", "outages.trials=20")
     ran = cli("run", f"{template}.yaml", *few)
-    assert (ran.code, "notice" in ran.err) == (0, False), ran.err
+    notices = [line for line in ran.err.splitlines() if "notice" in line]
+    assert (ran.code, [text for text in notices if "raise outages.trials" not in text]) == (0, [])
     assert open_results(f"results/{template}.h5").grid().name == "case39"
 
 

@@ -14,7 +14,6 @@ from simulator.outages.families import FAMILIES
 from tests.planners import by_name, plan, planners_grid, spelled, yard
 
 SEEDS = int(os.environ.get("FAMILY_SEEDS", "1"))
-ENDED = [family for family in FAMILIES if family != "links"]
 
 
 def by_hand(grid, family, min_kv=0):
@@ -70,7 +69,7 @@ def test_families_end_as_the_same_sets_do_in_a_list(power_flow, record, tmp_path
         # A running link keeps every cascade off the lanes.
         unlinked = replace(grid, links=replace(grid.links, in_service=np.zeros(1, bool)))
         for case in (grid, unlinked)[: 1 + (power_flow == "dc")]:
-            sets = [each for family in ENDED for each in by_hand(case, family)]
+            sets = [each for family in FAMILIES for each in by_hand(case, family)]
             sets = [each for at, each in enumerate(sets) if each not in sets[:at]]
             scenario = {
                 "grid": {"case": case, "capacity": {"kind": "uniform", "alpha": 1.3}},
@@ -82,7 +81,7 @@ def test_families_end_as_the_same_sets_do_in_a_list(power_flow, record, tmp_path
                     scenario | {"outages": outages}, tmp_path / "a.h5", force=True, workers=1
                 ).frame("runs")[["yield", "lost_mw", "rounds", "failed_lines", "islands"]]
                 for outages in (
-                    {"kind": "contingencies", "families": ENDED},
+                    {"kind": "contingencies", "families": list(FAMILIES)},
                     {"kind": "list", "sets": sets},
                 )
             )

@@ -5,6 +5,7 @@ from matplotlib.figure import Figure
 
 from simulator import InputError, load_grid, partition_grid, run_study, simulate
 from simulator.study.results import ANALYSES
+from tests.conditions.years import year
 from tests.engines import scenario
 
 
@@ -38,7 +39,10 @@ def test_a_grids_tables_go_by_the_files_numbers():
 def test_every_table_of_a_study_is_a_frame_and_one_column_needs_no_list(tmp_path):
     study = scenario(30, sweep={"grid.capacity.alpha": [1.5, 2]})
     results = run_study(study, tmp_path / "out.h5")
-    assert all(len(results.frame(table)) for table in ("runs", "events", "summary", *ANALYSES))
+    listed = run_study(year(0), tmp_path / "year.h5")
+    for table in ("runs", "events", "summary", *ANALYSES):
+        needs_list = table in ("overloads", "contingencies", "conditions")
+        assert len((listed if needs_list else results).frame(table))
     assert (
         list(results.frame("runs", "yield")) == list(results.arrays("runs", "yield")) == ["yield"]
     )

@@ -53,6 +53,8 @@ def test_the_file_is_columnar_compressed_and_readable_with_plain_h5py(path):
             "failures",
             "notes",
             "shedding",
+            "alike",
+            "conditions",
         }
         assert header["points"][0]["scenario"]["cascade"]["relay"]["trip_s"] == 15
         assert header["versions"]["numpy"] == np.__version__

@@ -87,6 +87,17 @@ def test_capacities_that_differ_are_said_to_and_flows_both_makes_them_the_larger
     assert both.system(0).capacity_mw == pytest.approx(larger)
 
 
+def test_flows_both_sizes_the_dc_side_with_the_ac_sides_options(tmp_path):
+    grid = {"case": "pglib_opf_case300_ieee", "dispatch": "balanced"}
+    scenario = {
+        "grid": grid | {"capacity": {"kind": "n_minus_1", "flows": "both"}},
+        "outages": {"kind": "random", "k": 2, "trials": 2},
+        "sweep": {"cascade.power_flow": ["dc", {"kind": "ac", "q_limits": False}]},
+    }
+    store = WeighedStore(run_study(scenario, tmp_path / "out.h5", workers=1).path)
+    assert (store.system(0).capacity_mw == store.system(1).capacity_mw).all()
+
+
 def test_attacks_choose_by_ac_cascades_and_are_not_paired_with_dcs(tmp_path):
     sweep = {"cascade.power_flow": ["dc", UNIFORM]}  # which chooses another line than DC
     scenario = study("safety_factor", outages={"kind": "greedy", "k": 1}, sweep=sweep)

@@ -251,7 +251,7 @@ def test_rates_and_durations_give_the_share_of_time_that_a_line_is_out(cli):
     ],
 )
 def test_an_enumeration_that_cannot_work_is_refused_before_the_dispatch(monkeypatch, keys, message):
-    monkeypatch.setattr("simulator.study.prepare.Builder._point", None)
+    monkeypatch.setattr("simulator.study.builder.Builder._point", None)
     outages = {"kind": "independent", "probability": 0.001, "exact": 5}
     with pytest.raises(InputError, match=message):
         run_study({"grid": {"case": "case118"}, "outages": outages} | keys, "never.h5")

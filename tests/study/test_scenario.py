@@ -7,7 +7,7 @@ import pytest
 
 from simulator import InputError, Policy, load_grid, run_study, simulate
 from simulator.flow import power_flows
-from simulator.study import prepare as prepare_module
+from simulator.study import builder
 from simulator.study.scenario import Scenario
 from simulator.study.source import Source
 from simulator.study.sweep import expand
@@ -170,7 +170,7 @@ def test_grids_dispatches_and_preventive_plans_are_built_once_for_each_setting(
             return []
 
     for name in ("load_grid", "operating_point", "build_solver"):
-        module = power_flows if name == "operating_point" else prepare_module
+        module = power_flows if name == "operating_point" else builder
         real = getattr(module, name)
         monkeypatch.setattr(
             module,

@@ -7,7 +7,7 @@ for (const heading of document.querySelectorAll("table.sortable th")) {
     heading.ariaSort = order > 0 ? "ascending" : "descending";
     const value = (row) => {
       const cell = row.cells[heading.cellIndex];
-      return cell.dataset.value ?? cell.textContent;
+      return cell ? (cell.dataset.value ?? cell.textContent) : "nan";
     };
     const compare = (a, b) => {
       if (a === "nan" || b === "nan") return (a === "nan") - (b === "nan");

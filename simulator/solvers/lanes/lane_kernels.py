@@ -86,8 +86,11 @@ def sum_consequences(c: Fixed, origin: Origin, w: Work, lane: int, out: Floats) 
         if apart[stock] & SEPARATED:
             lost = origin.stock[stock] - stocks[stock * WIDTH]
             out[CUT_OFF] += lost * c.customers[c.stock_column[stock]]
+    for stock in range(c.n_supplies):
+        if apart[stock] & OUTSIDE:
+            out[LOST_GENERATION] += max(origin.stock[stock] - stocks[stock * WIDTH], 0.0)
     for unit in range(len(origin.unit_mw)):
-        if apart[c.unit_stock[unit]] & OUTSIDE or not w.unit_on[lane, unit]:
+        if not (apart[c.unit_stock[unit]] & OUTSIDE or w.unit_on[lane, unit]):
             out[LOST_GENERATION] += origin.unit_mw[unit]
 
 

@@ -109,7 +109,7 @@ def test_ohms_across_two_voltages_are_refused():
 )
 def test_a_probability_in_percent_is_the_very_same_share(tmp_path, heading, cell):
     path = write(tmp_path / "p.csv", f"Line,{heading}\n8,{cell}\n")
-    assert read_probabilities(path)[0][2] == 0.009
+    assert read_probabilities(path)[0][0][3] == 0.009
 
 
 def test_a_cell_that_a_spreadsheet_shows_in_percent_is_not_divided_again(tmp_path):
@@ -118,7 +118,7 @@ def test_a_cell_that_a_spreadsheet_shows_in_percent_is_not_divided_again(tmp_pat
         book.active.append(row)
     book.active["B2"].number_format, book.active["B3"].number_format = "0.0%", '0.0"%"'
     book.save(tmp_path / "p.xlsx")
-    assert [row[2] for row in read_probabilities(tmp_path / "p.xlsx")] == [0.005] * 3
+    assert [row[3] for row in read_probabilities(tmp_path / "p.xlsx")[0]] == [0.005] * 3
 
 
 @pytest.mark.parametrize(("unit", "seconds"), [("ms", 0.002), ("min", 120), ("hours", 7200)])

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.cascade.engine import build_solver
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.single_outages import largest_flows
+from simulator.conditions.single_outages import largest_flows
 from simulator.errors import under
 from simulator.flow.dispatch import OperatingPoint
 from simulator.flow.dispatch_rules import DISPATCHES

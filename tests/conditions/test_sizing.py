@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from simulator import InputError, load_grid, partition_grid, run_study, simulate
-from simulator.cascade import single_outages, sizing
 from simulator.cascade.events import Outage
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.single_outages import largest_flows
-from simulator.cascade.sizing import sized_system
 from simulator.cli.main import main
+from simulator.conditions import single_outages, sizing
+from simulator.conditions.single_outages import largest_flows
+from simulator.conditions.sizing import sized_system
 from simulator.results.store import Store
 from tests.engines import engine_for, parallel
 from tests.grids import make_grid, random_grid, stressed_grid

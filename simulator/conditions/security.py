@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.analysis.statistics import share_interval
 from simulator.cascade.engine import build_solver
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.single_outages import each_outage
-from simulator.cascade.sizing import flow_settings
+from simulator.conditions.single_outages import each_outage
+from simulator.conditions.sizing import flow_settings
+from simulator.intervals import share_interval
 from simulator.model.system import System
 
 _WORK = 20_000_000

@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 
 from simulator import run_study
+from simulator.analysis.large import Large
+from simulator.analysis.weighed import WeighedStore
 from simulator.cascade.events import Outage
 from simulator.cascade.settings import CascadeSettings
-from simulator.cascade.sizing import sized_system
 from simulator.cli.main import main
+from simulator.conditions import security
+from simulator.conditions.security import assess
+from simulator.conditions.sizing import sized_system
 from simulator.report.page import _environment, _gather
-from simulator.results.store import Store
-from simulator.study import security
-from simulator.study.security import assess
 from tests.engines import engine_for, parallel, pglib
 from tests.grids import stressed_grid
 
@@ -77,7 +78,7 @@ def test_the_report_gives_the_verdict_also_for_the_first_format(tmp_path):
     scenario = {"grid": {"case": parallel(200, 80)}, "outages": {"kind": "all", "k": 1}}
 
     def page_of(path):  # without its figures, which take the time
-        context = _gather(Store(path), None, 0.1)[0]
+        context = _gather(WeighedStore(path), None, Large())[0]
         return _environment().get_template("page.html").render(context, images=[])
 
     page = page_of(run_study(scenario, tmp_path / "out.h5").path)

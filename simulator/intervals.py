@@ -1,4 +1,4 @@
-"""The formulas of the 95% intervals."""
+"""The formulas of the 95% intervals, and of quantiles."""
 
 import math
 from statistics import NormalDist
