@@ -13,7 +13,7 @@ import numpy as np
 
 from benchmarks.reproduce.expectation import Tiny, losses, solve
 from benchmarks.reproduce.pages import write
-from simulator import Open, Policy, load_grid, run_study
+from simulator import Grid, Open, Policy, load_grid, run_study
 
 GRID = Tiny(
     ends=((0, 1), (0, 1), (0, 2), (1, 2), (1, 3), (2, 3), (3, 4)),
@@ -57,19 +57,26 @@ def by_outage(grid: Tiny, switched: frozenset[int] = frozenset()) -> np.ndarray:
     return np.array(rows)
 
 
-def _study(folder: Path, design: str, model: str, chance: str, seeds: range) -> Any:
-    buses = {"bus": range(1, 6), "load_mw": GRID.loads, "generation_mw": [DEMAND_MW, 0, 0, 0, 0]}
+def _grid(folder: Path, chance: str) -> Grid:
+    """It also writes ``p.csv``."""
+    buses = {"bus": range(1, 6), "load_mw": GRID.loads}
+    generators = {"bus": [1], "generation_mw": [DEMAND_MW], "max_mw": [1.2 * DEMAND_MW]}
     start, end = np.transpose(GRID.ends) + 1
     lines = {"from_bus": start, "to_bus": end, "reactance_pu": [0.1] * 7, "rating_mw": GRID.ratings}
     tables = {
         "buses": buses,
         "lines": lines,
+        "generators": generators,
         "p": {"line": range(1, 8), "probability": CHANCES[chance]},
     }
     for name, columns in tables.items():
         rows = [columns, *zip(*columns.values(), strict=True)]
         (folder / f"{name}.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
-    grid = load_grid({name: str(folder / f"{name}.csv") for name in ("buses", "lines")})
+    return load_grid({name: str(folder / f"{name}.csv") for name in tables if name != "p"})
+
+
+def _study(folder: Path, design: str, model: str, chance: str, seeds: range) -> Any:
+    grid = _grid(folder, chance)
     outages = {"file": str(folder / "p.csv"), "exact": DESIGNS[design], "trials": 400}
     scenario = {
         "grid": {"case": grid},
@@ -124,6 +131,56 @@ def misses(design: str, model: str, chance: str, seeds: range) -> Counter[Key]:
     return missed
 
 
+YEARLY = {
+    "blackouts_per_year": ("blackouts_low", "blackouts_high"),
+    "lost_mw_per_year": ("lost_mw_per_year_low", "lost_mw_per_year_high"),
+    "unserved_h_per_year": ("unserved_h_low", "unserved_h_high"),
+    "unserved_mwh_per_year": ("unserved_mwh_low", "unserved_mwh_high"),
+}
+DRAWN = ("hours", "prior outages")
+
+
+def misses_in_a_year(drawn: str, seeds: range, draws: int) -> dict[str, int]:
+    """The exact values come from running every hour, or every set of prior outages."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, rng = Path(name), np.random.default_rng(0)
+        scenario: dict[str, Any] = {
+            "grid": {"case": _grid(folder, "equal"), "dispatch": "balanced"},
+            "outages": {"kind": "contingencies", "families": {"lines": 1.0, "neighbours": 0.1}},
+            "record": "runs",
+        }
+
+        def run(**keys: Any) -> Any:
+            return run_study(scenario | keys, folder / "out.h5", workers=1, force=True)
+
+        if drawn == "hours":
+            rows = zip(
+                rng.choice([1, 3], 8 * draws),
+                DEMAND_MW * rng.uniform(0.5, 1.25, 8 * draws),
+                strict=True,
+            )
+            text = "".join(f"{hour},{span},{mw}\n" for hour, (span, mw) in enumerate(rows, 1))
+            (folder / "load.csv").write_text(f"hour,duration_h,load_mw\n{text}")
+            keys = {"hours": {"load": str(folder / "load.csv")}}
+            exact = run(**keys).summary(0.3)[0]
+            keys["hours"]["sample"] = draws
+        else:
+            sets = [(np.flatnonzero(out) + 1).tolist() for out in SETS]
+            each = run(prior_outages={"kind": "list", "sets": sets}).frame(
+                "conditions", loss_share=0.3
+            )
+            each["unserved_h_per_year"] = 8760 * (each.unserved_mw > 1e-6)
+            each["unserved_mwh_per_year"] = 8760 * each.unserved_mw
+            exact = np.where(SETS, 0.1, 0.9).prod(axis=1) @ each[list(YEARLY)]
+            keys = {"prior_outages": {"kind": "independent", "probability": 0.1, "trials": draws}}
+        rows = run(**keys, sweep={"seed": seeds}).summary(0.3)
+    assert all(exact[name] > 0 for name in YEARLY)
+    return {
+        name: sum(not row[low] <= exact[name] <= row[high] for row in rows)
+        for name, (low, high) in YEARLY.items()
+    }
+
+
 def main(seeds: int = 400) -> None:
     rows = []
     for index, setting in enumerate(product(DESIGNS, MODELS, CHANCES)):
@@ -140,4 +197,14 @@ def main(seeds: int = 400) -> None:
         "from a separate program that follows every random branch. Where a kind has several "
         "intervals, as the triggers do, this is the worst.",
         rows,
+        f"In a year, with 60 conditions drawn in each of {seeds // 2} seeds. The exact values "
+        "come from running every hour, or every set of prior outages.",
+        [
+            {"drawn": drawn}
+            | {
+                name: f"{1 - count / (seeds // 2):.1%}"
+                for name, count in misses_in_a_year(drawn, range(seeds // 2), 60).items()
+            }
+            for drawn in DRAWN
+        ],
     )

@@ -9,7 +9,7 @@ from simulator import run_study
 from simulator.study.results import Results
 
 RESULTS = ROOT / "results"
-_PAGES = {"validation": "Validation", "ac": "AC cascades", "policies": "Policies"}
+_PAGES = {"validation": "Validation", "ac": "AC cascades", "policies": "Policies", "hours": "Hours"}
 
 
 def run(name: str) -> Results:

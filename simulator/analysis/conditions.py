@@ -37,7 +37,8 @@ def blackouts_a_year(store: WeighedStore, group: Group, large: Large) -> Row:
 
 def worst_first(row: Row) -> list[float]:
     """A key that sorts conditions. One without a base case is the worst."""
-    figures = [row[name] for name in ("unserved_mw", "cascade_mw", "mean_lost_mw")]
+    names = "unserved_mw", "cascade_mw_per_year", "lost_mw_per_year", "cascade_mw", "mean_lost_mw"
+    figures = [row[name] for name in names]
     return [not np.isnan(figures[0]), *(-np.nan_to_num(figures)).round(9).tolist()]
 
 
