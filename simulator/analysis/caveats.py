@@ -22,7 +22,7 @@ def caveats(store: WeighedStore) -> list[str]:
         *_from_the_first_release(store),
         *unlike_sides(store),
         *_unrepeated(store.groups),
-        *_seldom_seen(store.groups),
+        *_seldom_seen([g for g in store.groups if _has_outages(store, g)]),
         *_nothing_to_compare(store),
         *_of_conditions(store),
         *_scaled(store.groups),
@@ -46,15 +46,21 @@ def _unrepeated(groups: list[Group]) -> Iterator[str]:
         )
 
 
+def _has_outages(store: WeighedStore, group: Group) -> bool:
+    named = store.named(group.point)
+    return named is None or bool(named.sets.sizes.any())
+
+
 def _seldom_seen(groups: list[Group]) -> Iterator[str]:
     """Where few random runs stand out, and what they may have missed matters."""
     thin = []
     for group in groups:
         tallied = group.tallied
-        lost_mw = beyond(tallied.lost_mw, 0 * tallied.lost_mw)
-        mean, _, high = tallied.loss(lost_mw)
-        if high > 1.2 * mean and (seen := tallied.sample.standing_out(lost_mw)) < FEW:
-            thin.append((int(seen), group))
+        mean, _, high = tallied.loss()
+        if high > 1.2 * mean:
+            parts = beyond(tallied.lost_mw, 0.0), tallied.cascade_mw
+            if (seen := min(map(tallied.sample.standing_out, parts))) < FEW:
+                thin.append((int(seen), group))
     if thin:
         most = max(seen for seen, _ in thin)
         design = thin[0][1].tallied.sample.design
@@ -65,8 +71,9 @@ def _seldom_seen(groups: list[Group]) -> Iterator[str]:
         noun = "draw" if design.units else "random run"
         count = f"only {plural(most, noun)}" if most else f"no {noun}"
         yield (
-            f"under {_policies([group for _, group in thin])}, {count} saw a loss unlike the "
-            f"others, so the interval allows for a blackout that none saw; {remedy} to narrow it"
+            f"under {_policies([group for _, group in thin])}, {count} saw a loss by cascade "
+            "unlike the others, so the interval allows for a blackout that none saw; "
+            f"{remedy} to narrow it"
         )
 
 
@@ -91,14 +98,24 @@ def _of_conditions(store: WeighedStore) -> Iterator[str]:
             "these results hold given the prior outages, whose likelihood is not known, so there "
             "are no figures per year; kind: independent gives them"
         )
+    if unsafe := [
+        g
+        for g in store.groups
+        if points[g.point].conditions is not None and g.counts["overloaded_before"]
+    ]:
+        yield (
+            f"under {_policies(unsafe)}, some conditions are overloaded before any outage. That "
+            "cascade then counts once for each contingency, which overstates every figure per "
+            "year; let the policy redispatch, or act at the first overload"
+        )
     for index in range(len(points)):
         if (conditions := store.conditions(index)) is not None:
             dispatched = store.dispatched(index)
             if len(failed := dispatched["condition"][np.isnan(dispatched["unserved_mw"])]):
                 yield (
                     f"{len(failed):,} of {plural(len(conditions), 'condition')}, with "
-                    f"{conditions.share[failed].sum():.2%} of the time, had no base case; they "
-                    "count in no figure, and may well be the worst"
+                    f"{conditions.share[failed].sum():.2%} of the time, had no base case; figures "
+                    "take them to be like the others, and they may well be the worst"
                 )
                 return
 

@@ -6,7 +6,7 @@ from simulator.analysis.estimator import Interval
 from simulator.analysis.groups import Group, Row
 from simulator.analysis.large import NO_LOSS_MW, Large, beyond
 from simulator.analysis.lines import line_row
-from simulator.analysis.tally import condition_units
+from simulator.analysis.tally import Tallied, condition_units
 from simulator.analysis.weighed import WeighedStore
 from simulator.analysis.wording import HOURS_A_YEAR
 from simulator.arrays import Bools, Floats, sum_by
@@ -25,14 +25,38 @@ def _total_rate(store: WeighedStore, group: Group) -> float:
     return float(named.rates.sum())
 
 
+def _a_year(store: WeighedStore, group: Group, values: Floats, most: float) -> Interval:
+    if not (rate := _total_rate(store, group)):
+        return Interval(np.nan)
+    return group.tallied.sample.total(values, most, rate).times(store.to_a_year(group.point))
+
+
 def blackouts_a_year(store: WeighedStore, group: Group, large: Large) -> Row:
     """How often a loss is large, and how often the cascade's part of one is."""
-    tallied, rate, found = group.tallied, _total_rate(store, group), dict[str, float]()
-    for name, part_mw in (("blackouts", None), ("cascades", tallied.cascade_mw)):
-        happens = large.of(tallied.yields, tallied.lost_mw, part_mw) + 0 * tallied.yields
-        often = tallied.sample.total(happens, 1.0, rate) if rate else Interval(np.nan)
-        found |= often.named(f"{name}_per_year", f"{name}_low", f"{name}_high")
-    return found
+    tallied = group.tallied
+    whole, cascades = (
+        _a_year(store, group, large.of(tallied.yields, tallied.lost_mw, mw) + 0 * tallied.yields, 1)
+        for mw in (None, tallied.cascade_mw)
+    )
+    return {
+        **tallied.allowing_for(whole, cascades).named(
+            "blackouts_per_year", "blackouts_low", "blackouts_high"
+        ),
+        **cascades.named("cascades_per_year", "cascades_low", "cascades_high"),
+    }
+
+
+def saved_a_year(store: WeighedStore, group: Group, paired: Tallied) -> Row:
+    """The MW that ``paired`` saves against its base; nothing without figures per year."""
+    if not store.header.points[group.point].is_per_year:
+        return {}
+    saved = Interval(np.nan)
+    if rate := _total_rate(store, group):
+        saved_mw, most = beyond(paired.base_lost_mw, paired.lost_mw), paired.demand_mw
+        saved = paired.sample.total(saved_mw, most, rate, -most)
+    return saved.times(store.to_a_year(group.point)).named(
+        "saved_mw_per_year", "saved_mw_per_year_low", "saved_mw_per_year_high"
+    )
 
 
 def worst_first(row: Row) -> list[float]:
@@ -46,13 +70,13 @@ def year_columns(store: WeighedStore, group: Group, large: Large) -> Row:
     """NaN where they do not apply: without rates or conditions, given a prior outage, or while
     the study is unfinished."""
     point, tallied = store.header.points[group.point], group.tallied
-    lost = cascade_lost = hours = energy = Interval(np.nan)
+    hours = energy = Interval(np.nan)
     failed, often = np.nan, blackouts_a_year(store, group, large)
-    if rate := _total_rate(store, group):
-        lost, cascade_lost = (
-            tallied.sample.total(mw, tallied.demand_mw, rate)
-            for mw in (beyond(tallied.lost_mw, 0.0), tallied.cascade_mw)
-        )
+    lost, cascade_lost = (
+        _a_year(store, group, mw, tallied.demand_mw)
+        for mw in (beyond(tallied.lost_mw, 0.0), tallied.cascade_mw)
+    )
+    lost = tallied.allowing_for(lost, cascade_lost)
     if (conditions := store.conditions(group.point)) is not None and store.complete:
         dispatched = store.dispatched(group.point)
         unserved_mw = beyond(dispatched["unserved_mw"], 0.0)
@@ -89,8 +113,9 @@ def _terms(runs: Columns, mine: Bools, large: Large) -> Floats:
 
 def condition_rows(store: WeighedStore, groups: list[Group], large: Large) -> list[list[Row]]:
     """A condition's figures per year are those of a year that is like it throughout."""
+    groups = [g for g in groups if store.header.points[g.point].conditions is not None]
     points = [store.header.points[group.point] for group in groups]
-    if any(point.conditions is None for point in points):
+    if not points:
         raise InputError("this study has only one condition; give it hours or prior_outages")
     found = [np.zeros((5, point.n_conditions)) for point in points]
     for place, chunk, mine in store.chunks_of(groups, stored=True):
@@ -150,6 +175,7 @@ def overloads(store: WeighedStore, groups: list[Group], large: Large) -> list[li
         names = "probability", "cascade_mw", "p_large_cascade"
         if store.header.points[group.point].is_per_year:
             names = "overloads_per_year", "cascade_mw_per_year", "cascades_per_year"
+            sums = sums * store.to_a_year(group.point)
         else:
             sums = sums / (sums[_WEIGHT].sum() or 1.0)
         share = sums[_CASCADE] / (sums[_CASCADE].sum() or np.nan)

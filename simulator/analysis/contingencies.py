@@ -11,8 +11,8 @@ from simulator.analysis.weighed import WeighedStore
 from simulator.arrays import Bools, Floats, Ints, sum_by
 from simulator.errors import InputError
 from simulator.results.alike import members
-from simulator.results.export import condition_columns, decode_text
-from simulator.results.layout import Chunk, Columns
+from simulator.results.export import condition_columns, decode_text, further_loss
+from simulator.results.layout import NO_BASE_CASE, Chunk, Columns
 
 VERDICTS = ("holds", "contained", "failed", "cascades")
 """From the best to the worst. A run that ended in an error has ``failed``."""
@@ -28,7 +28,7 @@ _CASCADE, _LOST, _LARGE, _LARGE_CASCADE, _CASCADING = range(5)
 
 def verdicts_of(runs: Columns, large: Large, max_rounds: int | None) -> Ints:
     """Each run's place in VERDICTS."""
-    further_mw = beyond(runs["lost_mw"], runs["cut_off_mw"])
+    further_mw = further_loss(runs)
     cascades = large.of(runs["yield"], runs["lost_mw"], further_mw)
     cascades |= runs["rounds"] > (math.inf if max_rounds is None else max_rounds)
     happens = (runs["worst_line"] > 0) | (runs["tripped_lines"] > 0) | (further_mw > 0)
@@ -67,10 +67,14 @@ class ByContingency:
     def add(self, chunk: Chunk, mine: Bools) -> None:
         runs, size = chunk["runs"], len(self.named)
         verdict = verdicts_of(runs, *self.criteria)
-        lost_mw, further_mw = np.nan_to_num([runs["lost_mw"], runs["lost_mw"] - runs["cut_off_mw"]])
+        lost_mw, further_mw = np.nan_to_num([runs["lost_mw"], further_loss(runs)])
         # By verdict, then by the further loss, and then by the overload and the whole loss.
-        severity = 1e7 * verdict + further_mw.round(3).clip(0, 9e6)
+        severity = 1 + 1e7 * verdict + further_mw.round(3).clip(0, 9e6)
         severity += 1e-5 * np.minimum(runs["worst_loading"], 90) + 1e-7 * lost_mw.clip(0).round(1)
+        failed = np.flatnonzero(runs["n_failures"])
+        reasons = [decode_text(reason) for reason in chunk["failures"]["reason"]]
+        # A condition without a base case has its own notice, and hides no other's verdict.
+        severity[failed[np.array([NO_BASE_CASE in text for text in reasons], np.bool_)]] = 0
         row, trial = members(chunk)
         if not mine.all():
             row, trial = row[own := mine[row]], trial[own]
@@ -82,11 +86,10 @@ class ByContingency:
         self.severity[at], self.verdict[at] = severity[best], verdict[best]
         for name, values in self.worst.items():
             values[at] = trial[worse] if name == "trial" else runs[name][best]
-        failed = np.flatnonzero(runs["n_failures"])
-        for index, reason in zip(
-            failed[mine[failed]], chunk["failures"]["reason"][mine[failed]], strict=True
-        ):
-            self.reasons.setdefault(int(runs["trial"][index] % size), decode_text(reason))
+        told = dict(zip(failed.tolist(), reasons, strict=True))
+        self.reasons |= {
+            own: told.get(index, "") for own, index in zip(at.tolist(), best.tolist(), strict=True)
+        }
 
         large, cascade_mw = self.criteria[0], np.nan_to_num(beyond(lost_mw, runs["lost_outage_mw"]))
         is_large = (large.of(runs["yield"], lost_mw, part) for part in (None, cascade_mw))
@@ -140,7 +143,7 @@ class ByContingency:
             columns["lowest_voltage_pu"] = result(
                 np.where(self.point.is_ac, worst["lowest_voltage_pu"], np.nan)
             )
-        columns["further_mw"] = result(beyond(worst["lost_mw"], worst["cut_off_mw"]) + 0.0)
+        columns["further_mw"] = result(further_loss(worst))
         trial = worst["trial"].astype(np.int64)
         where = {"trial": trial}
         if any(point.conditions is not None for point in self.store.header.points):
@@ -187,7 +190,8 @@ class ByContingency:
         below, above = (
             intervals.distances(noise) if sample.has_interval(tallied.ok) else [np.nan] * 2
         )
-        unit, factor = ("_per_year", 1.0) if self.point.is_per_year else ("", 1 / whole)
+        to_a_year = self.store.to_a_year(self.group.point)
+        unit, factor = ("_per_year", to_a_year) if self.point.is_per_year else ("", 1 / whole)
         large = (
             ("cascades_per_year", "blackouts_per_year")
             if unit

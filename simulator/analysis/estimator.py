@@ -174,17 +174,19 @@ class Sample:
         below, above = intervals.distances(self._noise(values, least, most))
         return Interval(mean, float(max(mean - below, least)), float(min(mean + above, most)))
 
-    def total(self, values: Floats, most: float, rate: float) -> Interval:
+    def total(self, values: Floats, most: float, rate: float, least: float = 0.0) -> Interval:
         """The sum of stored weight times value. No condition's weights sum to more than ``rate``
-        times its share, and no value is over ``most``."""
+        times its share, and no value is outside ``least`` and ``most``."""
         ok = ~np.isnan(values)
         if not self.design.units:
-            return self.interval(values, 0.0, most).times(float(self.stored[ok].sum()))
+            return self.interval(values, least, most).times(float(self.stored[ok].sum()))
         total = float(self.stored[ok] @ values[ok])
         if not self.has_interval(ok):
             return Interval(total)
-        below, above = intervals.distances(self._unit_noise(values, 0.0, most * rate, True))
-        return Interval(total, float(max(total - below, 0)), float(total + above))
+        below, above = intervals.distances(
+            self._unit_noise(values, least * rate, most * rate, True)
+        )
+        return Interval(total, float(max(total - below, least * rate)), float(total + above))
 
     def share_interval(self, happened: Bools, ok: Bools) -> Interval:
         """The chance of something. Of equal, independent trials, the interval is Wilson's."""

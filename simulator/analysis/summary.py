@@ -11,11 +11,17 @@ from simulator.analysis.tally import Tallied
 def summary_row(group: Group, large: Large, risk_level: float) -> Row:
     tallied = group.tallied
     sample, yields, lost = tallied.sample, tallied.yields, tallied.lost_mw
-    _, least, most = sample.interval(1 - yields, 0.0, 1.0)
+    cascade_mw = tallied.cascade_mw
+    cascade = tallied.loss(cascade_mw)
+    _, least, most = tallied.allowing_for(
+        sample.interval(1 - yields, 0.0, 1.0), cascade.times(1 / (tallied.demand_mw or 1.0))
+    )
     levels = {"min_yield": 0, "q05": 0.05, "q25": 0.25, "median": 0.5, "q75": 0.75, "q95": 0.95}
     at_risk, conditional = sample.value_at_risk(lost, risk_level)
-    loss, chance = tallied.loss(lost), tallied.chance(large)
-    cascade_mw = tallied.cascade_mw
+    loss, chance = (
+        tallied.allowing_for(tallied.loss(lost), cascade, tallied.demand_mw),
+        tallied.chance(large),
+    )
     return {
         **group.label,
         "trials": group.runs - group.failed,
@@ -38,7 +44,7 @@ def summary_row(group: Group, large: Large, risk_level: float) -> Row:
         "lost_high_mw": loss.high,
         "p_large_low": chance.low,
         "p_large_high": chance.high,
-        **tallied.loss(cascade_mw).named("cascade_mw", "cascade_low_mw", "cascade_high_mw"),
+        **cascade.named("cascade_mw", "cascade_low_mw", "cascade_high_mw"),
         "outage_mw": sample.mean(tallied.outage_mw),
         **tallied.chance(large, cascade_mw).named(
             "p_large_cascade", "p_cascade_low", "p_cascade_high"

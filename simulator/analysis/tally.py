@@ -9,6 +9,7 @@ import numpy as np
 from simulator.analysis.estimator import Design, Interval, Sample, Units
 from simulator.analysis.large import Large, beyond
 from simulator.arrays import Bools, Floats, Ints
+from simulator.intervals import FEW
 from simulator.model.strata import AIMED, N_STRATA
 from simulator.results.layout import Columns, Header, Point, join_columns
 
@@ -54,8 +55,20 @@ class Tallied(NamedTuple):
         """All that was lost beyond the outage's own loss."""
         return beyond(self.lost_mw, self.outage_mw)
 
-    def loss(self, values_mw: Floats) -> Interval:
-        return self.sample.interval(values_mw, 0.0, self.demand_mw)
+    def loss(self, values_mw: Floats | None = None) -> Interval:
+        """The mean of a part of the loss, or of all of it."""
+        if values_mw is not None:
+            return self.sample.interval(values_mw, 0.0, self.demand_mw)
+        whole = self.loss(self.lost_mw)
+        return self.allowing_for(whole, self.loss(self.cascade_mw), self.demand_mw)
+
+    def allowing_for(self, whole: Interval, cascades: Interval, most: float = np.inf) -> Interval:
+        """The outages' own losses may be many and small while no cascade is seen. The interval
+        on the whole then needs the room above it that the cascades' has."""
+        if np.isnan(whole.high) or self.sample.standing_out(self.cascade_mw) >= FEW:
+            return whole
+        room = cascades.high - cascades.mean
+        return whole._replace(high=max(whole.high, min(whole.mean + room, most)))
 
     def chance(self, large: Large, part_mw: Floats | None = None) -> Interval:
         return self.sample.share_interval(large.of(self.yields, self.lost_mw, part_mw), self.ok)

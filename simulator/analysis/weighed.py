@@ -39,6 +39,16 @@ class WeighedStore(Store):
         is_weighted = np.array([point.is_weighted for point in self.header.points])
         return np.where(is_weighted[runs["point"]], self.weights(runs), 1.0)
 
+    def to_a_year(self, point: int) -> float:
+        """What turns a sum over stored weights into a year: conditions without a base case are
+        taken to be like the others."""
+        if (conditions := self.conditions(point)) is None:
+            return 1.0
+        dispatched = self.dispatched(point)
+        failed = dispatched["condition"][np.isnan(dispatched["unserved_mw"])]
+        solved = 1 - conditions.share[failed].sum()
+        return float(1 / solved) if len(failed) < len(conditions) else np.nan
+
     def runs_of(self, group: Group, columns: Sequence[str] = TALLIED) -> Iterator[Columns]:
         """Some columns of a group's runs, piece by piece."""
         place = self.header.points[group.point].policies.index(group.policy)

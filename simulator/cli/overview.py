@@ -115,6 +115,7 @@ def print_overview(
     )
     if len(store.header.points) <= _MAX_COMPARED:
         differences = results.differences(criterion.share, loss_mw=criterion.mw)
+        a_year = {"MW a year": _cell("saved_mw_per_year", "+.4g")}
         for against in dict.fromkeys(row["against"] for row in differences):
             table(
                 f"\nSaved against {against}, trial by trial",
@@ -122,7 +123,8 @@ def print_overview(
                 {"MW": _cell("saved_mw", "+.4g")}
                 | {"95% interval": _between("saved_low_mw", "saved_high_mw", "+.4g")}
                 | {large: _cell("p_large_removed", "+.3g")}
-                | {"95% interval ": _interval("removed", "+.3g")},
+                | {"95% interval ": _interval("removed", "+.3g")}
+                | (a_year if all("saved_mw_per_year" in row for row in differences) else {}),
             )
     return tell_state(store)
 

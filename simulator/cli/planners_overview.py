@@ -21,7 +21,7 @@ _YEAR = {
     "all MW": ("lost_mw_per_year", "lost_mw_per_year_low", "lost_mw_per_year_high"),
 }
 _UNSERVED = {
-    "hours": ("unserved_h_per_year", "unserved_h_low", "unserved_h_high"),
+    "hours short": ("unserved_h_per_year", "unserved_h_low", "unserved_h_high"),
     "MWh": ("unserved_mwh_per_year", "unserved_mwh_low", "unserved_mwh_high"),
 }
 

@@ -18,8 +18,8 @@ from simulator.grid.model import Grid
 
 _EVENLY = 1e-4
 """The weight of the squares that spread a cut. It is too small to add to the cut."""
-_LAST_RESORT = 100.0
-"""The price of cutting what is no customer's demand, or a negative load; a customer's is 1."""
+_FIRST_RESORT, _LAST_RESORT = 0.01, 100.0
+"""The prices of cutting storage that charges, and shunts or negative loads. A customer's is 1."""
 _LEEWAY = 1e-7
 
 
@@ -50,14 +50,17 @@ class Dispatcher:
     """For the grid of one condition. Each method's limits are by line."""
 
     def __init__(
-        self, grid: Grid, topology: Topology, rule: Rule, fixed_mw: Floats, watched: Ints
+        self, grid: Grid, topology: Topology, rule: Rule, stored_mw: Floats, watched: Ints
     ) -> None:
-        """``fixed_mw`` is the part of each bus's load that is no customer's. Limits are stated
-        from the start for the ``watched`` lines."""
+        """``stored_mw`` is the part of each bus's load that storage draws or, if negative,
+        supplies. Limits are stated from the start for the ``watched`` lines."""
         self.grid, self.topology, self.rule = grid, topology, rule
         self.watched = watched[topology.network.closed[watched]]
         self.load = np.where(grid.buses.in_service, grid.buses.load_mw, 0.0)
+        stored_mw, shunt_mw = stored_mw * grid.buses.in_service, grid.buses.shunt_mw
+        fixed_mw = stored_mw if shunt_mw is None else stored_mw + np.maximum(shunt_mw, 0)
         self.customers = np.maximum(self.load - fixed_mw, 0)
+        self.charging = np.maximum(stored_mw, 0)
         units, self.running = grid.generators, running_generators(grid)
         self.at = grid.node[units.bus]
         self.island = topology.island[self.at]
@@ -110,11 +113,12 @@ class Dispatcher:
         if output is None:
             output = self._best(limits, load, start, solve)
         if output is None:
-            self.low = np.minimum(self.low, 0)  # a unit stops before any demand is cut
+            # A unit stops, whether it makes or draws power, before any demand is cut.
+            self.low, self.high = np.minimum(self.low, 0), np.maximum(self.high, 0)
             output, load = self._cut(limits)
             best = self._best(limits, load, start, solve_surely, _LEEWAY)
             output = output if best is None else best
-        unserved_mw = float(np.clip(self.load - load, 0, self.customers).sum())
+        unserved_mw = float(np.clip(self.load - load - self.charging, 0, self.customers).sum())
         moved_mw = 0.0 if start is None else float(np.maximum(start - output, 0).sum())
         return Dispatched(output, load, self.link_on, unserved_mw, moved_mw, limits.stated)
 
@@ -166,7 +170,8 @@ class Dispatcher:
             return self.high
         if not self.by_cost:
             assert start is not None
-            offers = Offers.to_stay(np.flatnonzero(self.running), start, self.high)
+            size = np.maximum(self.high, -start)
+            offers = Offers.to_stay(np.flatnonzero(self.running), start, size)
             return self._least(offers, limits, load, solver, leeway)
         cheapest = self._cheapest(limits, load, solver, leeway)
         if cheapest is not None and isinstance(self.rule.dispatch, Secure):
@@ -203,13 +208,14 @@ class Dispatcher:
         output = move_units(
             self._shortage(self.high, load), self.island, self.high, self.low, self.high
         )[0]
-        if self._holds(output, load, limits):
+        if not self.charging.any() and self._holds(output, load, limits):
             return output, load
         units, none = np.flatnonzero(self.running), np.zeros(self.running.sum())
-        rest = self.load - self.customers
-        cut, other = np.flatnonzero(self.customers), np.flatnonzero(rest)
+        rest = self.load - self.customers - self.charging
+        parts = {_FIRST_RESORT: self.charging, 1.0: self.customers, _LAST_RESORT: rest}
+        buses = {price: np.flatnonzero(np.abs(mw) > 1e-9) for price, mw in parts.items()}
         own = Injections(self.at[units], self.low[units], self._reach[units], none, none).beside(
-            self._cuts(cut, self.customers[cut], 1.0), self._cuts(other, rest[other], _LAST_RESORT)
+            *(self._cuts(at, parts[price][at], price) for price, at in buses.items())
         )
         x = limits.least(own, self._fixed(self.load), solve_surely)
         if x is None and self.link_on.any():
@@ -217,7 +223,7 @@ class Dispatcher:
             return self._cut(limits)
         if x is None:
             raise InputError("no outputs and no cuts keep every line within its limit")
-        load = self.load - sum_by(np.r_[cut, other], x[len(units) :], len(load))
+        load = self.load - sum_by(np.concatenate([*buses.values()]), x[len(units) :], len(load))
         return self._without_residue(sum_by(units, x[: len(units)], len(self.at)), load), load
 
     def _cuts(self, buses: Ints, load_mw: Floats, price: float) -> Injections:

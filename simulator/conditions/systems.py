@@ -12,13 +12,13 @@ from simulator.cascade.events import Outage
 from simulator.conditions.dispatch import Dispatched, Dispatcher, Rule
 from simulator.conditions.plan import Conditions
 from simulator.conditions.programs import Offers
-from simulator.conditions.reserve import standing_by
+from simulator.conditions.reserve import deliverable_mw, standing_by
 from simulator.conditions.topology import Topology
 from simulator.conditions.under_ac import ac_base_case
 from simulator.errors import InputError, quietly
 from simulator.flow.dispatch import OperatingPoint, running_generators
 from simulator.flow.dispatch_rules import Dispatch, LeastCost, Secure
-from simulator.flow.links import energized_buses, link_injection
+from simulator.flow.links import energized_buses, link_ends, link_injection
 from simulator.flow.opf import read_costs
 from simulator.flow.power_flows import Ac, PowerFlow
 from simulator.grid.hours import Hours, updated
@@ -97,9 +97,10 @@ class Systems:
         return self._limits(self.grid)
 
     def dispatcher(self, hour: int, prior: Outage | None = None) -> Dispatcher:
-        grid, hours, fixed_mw = self.grid, self.hours, self.grid.buses.shunt_mw
+        grid, hours = self.grid, self.hours
+        stored_mw = np.zeros(grid.n_buses) if hours is None else hours.stored_mw(grid, hour)
         if hours is not None:
-            grid, fixed_mw = hours.grid_at(grid, hour), hours.fixed_mw(grid, hour)
+            grid = hours.grid_at(grid, hour)
             units, output = grid.generators, grid.generators.output_mw.copy()
             follows = np.setdiff1d(hours.available_generators, hours.output_generators)
             output[follows] = units.max_mw[follows]
@@ -107,8 +108,7 @@ class Systems:
             grid = updated(grid, generators=units)
         grid = grid if prior is None else _without(grid, prior)
         topology = self._intact if grid.network is self.grid.network else Topology(grid.network)
-        fixed_mw = np.zeros(grid.n_buses) if fixed_mw is None else np.maximum(fixed_mw, 0)
-        return Dispatcher(grid, topology, self._rule, fixed_mw, self.watched)
+        return Dispatcher(grid, topology, self._rule, stored_mw, self.watched)
 
     def at(self, condition: int) -> Condition:
         conditions = self.conditions
@@ -189,8 +189,15 @@ class Systems:
         if self.hours is not None:
             offers, most = self._rule.offers, np.maximum(dispatcher.high, 0)
             price = None if offers is None else offers.price_at(most)
+            island, links = dispatcher.island, grid.links
+            if price is not None and dispatcher.by_cost:
+                most = deliverable_mw(island, output, most, price)
+            imports = np.zeros(dispatcher.topology.n_islands)
+            ends = link_ends(grid, dispatcher.topology.island)
+            carried = np.array([-links.withdrawal_mw, links.injection_mw]) * dispatched.link_on
+            np.maximum.at(imports, ends.ravel(), (carried * (ends[0] != ends[1])).ravel())
             on = (output != 0) | standing_by(
-                dispatcher.island, output, most, price, self.reserve_mw
+                island, output, most, price, self.reserve_mw, imports[island]
             )
         units = grid.generators
         return updated(

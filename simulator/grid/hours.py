@@ -95,14 +95,12 @@ class Hours(Frozen):
         lacks = grid.ac_lacks if _NO_AC in grid.ac_lacks else (*grid.ac_lacks, _NO_AC)
         return updated(grid, **parts, ac_lacks=lacks)
 
-    def fixed_mw(self, grid: Grid, hour: int) -> Floats:
-        """By bus, the part of a positive ``load_mw`` that is no customer's: shunts, and storage
-        that charges. It is 0 at a bus that is out of service."""
-        shunt = grid.buses.shunt_mw
-        fixed = np.zeros(grid.n_buses) if shunt is None else np.maximum(shunt, 0.0)
+    def stored_mw(self, grid: Grid, hour: int) -> Floats:
+        """By bus, the part of ``load_mw`` that storage draws; negative where it supplies."""
+        stored = np.zeros(grid.n_buses)
         if len(self.storage_buses):
-            fixed[self.storage_buses] += np.maximum(self.storage_mw[hour], 0)
-        return np.minimum(fixed, np.maximum(self._load_at(hour), 0)) * grid.buses.in_service
+            stored[self.storage_buses] = self.storage_mw[hour]
+        return stored
 
     def _load_at(self, hour: int) -> Floats:
         columns = np.append(self.load_mw[hour], 0.0)  # the last is that of -1

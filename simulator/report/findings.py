@@ -62,7 +62,7 @@ def headline(group: Group, point: Point, large: Large) -> str:
         return f"{under}, {tripped} and no demand was lost in {plural(n, 'trial')}."
     if n == 1:
         return f"{under}, this outage loses {mw(sample.mean(lost))} MW, {worst} of demand."
-    loss, likely = tallied.loss(lost), tallied.chance(large)
+    loss, likely = tallied.loss(), tallied.chance(large)
     time = f" That chance is {share_of_time(likely.mean)}." * point.is_share_of_time
     if sample.design.beyond is not None:
         cascade_mw = tallied.cascade_mw

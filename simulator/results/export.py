@@ -77,16 +77,21 @@ def runs_table(store: "Store", chunk: Chunk, weight: Floats | None = None) -> Co
         columns["outage_names"] = _outage_names(chunk, store.grid)
     if any(point.named is not None for point in header.points):
         unknown = failed | np.array([p.named is None for p in header.points])[runs["point"]]
-        further_mw = runs["lost_mw"] - runs["cut_off_mw"]
         columns["family"] = _in_turn(
             runs, lambda point: getattr(store.named(point), "families", ())
         )
-        columns["further_mw"] = _result(further_mw * (np.abs(further_mw) > 1e-6) + 0.0, unknown)
+        columns["further_mw"] = _result(further_loss(runs), unknown)
         for name in ("worst_line", "worst_loading"):
             columns[name] = _result(runs[name], unknown | (runs["worst_line"] == 0))
     if any(point.conditions is not None for point in header.points):
         columns |= condition_columns(store, runs)
     return _identity(header, runs) | {n: columns[n] for n in _RUN_COLUMNS if n in columns}
+
+
+def further_loss(runs: Columns) -> Floats:
+    """All but what the outage at once cuts off. A separated part may still cascade."""
+    further_mw = runs["lost_mw"] - np.minimum(runs["cut_off_mw"], runs["lost_outage_mw"])
+    return np.asarray(further_mw * (np.abs(further_mw) > 1e-6) + 0.0)
 
 
 def condition_columns(store: "Store", runs: Columns) -> Columns:

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 
 FORMAT, VERSION = "gridcascade", 3
 
+NO_BASE_CASE = "no base case"
+"""How the reason starts in the runs of a condition that could not be dispatched."""
+
 TABLES: dict[str, dict[str, str]] = {
     "runs": {
         "point": "u4",

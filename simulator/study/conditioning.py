@@ -47,6 +47,12 @@ def plan_conditions(
         return hours
     with under("prior_outages"):
         if priors.is_sample and "trials" in type(priors).model_fields:
+            if systems.hours and "trials" in priors.model_fields_set:
+                raise InputError(
+                    "with hours, one set is drawn for each hour; remove trials, and set repeats "
+                    "for more",
+                    ("trials",),
+                )
             each = 1 if systems.hours else priors.trials  # type: ignore[attr-defined]
             priors = priors.model_copy(update={"trials": len(hours) * each * scenario.repeats})
         elif priors.is_sample:

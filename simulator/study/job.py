@@ -15,6 +15,7 @@ from simulator.conditions.systems import Condition, Systems
 from simulator.errors import InputError, quietly
 from simulator.outages.base import Plan
 from simulator.outages.named import NamedSets
+from simulator.results.layout import NO_BASE_CASE
 from simulator.solvers.listed_screen import ListedScreen, screen_for
 
 SCREEN_FROM_CONDITIONS = 20
@@ -116,7 +117,7 @@ class Job:
             condition = self.systems.at(index)
         except InputError as error:
             return Stage(
-                [InputError(f"no base case: {error}")] * len(self.engines), None, index, share
+                [InputError(f"{NO_BASE_CASE}: {error}")] * len(self.engines), None, index, share
             )
         engines: list[Engine | InputError] = []
         if condition.system.point.demand_mw.any():

@@ -59,7 +59,7 @@ def test_each_hour_of_a_solved_network_has_pypsas_flows_and_limits(solved, form,
     n, (grid, hours) = solved, read(solved, form, tmp_path, snapshot=2)
     assert hours.start.tolist() == n.snapshots.tolist() and hours.has_outputs
     assert hours.duration_h.tolist() == [3, 2, 3, 4] and hours.available_generators.tolist() == [1]
-    charging = np.maximum(-n.storage_units_t.p["battery"], 0)
+    charging = -n.storage_units_t.p["battery"]
     assert charging.max() > 1
     for hour, snapshot in enumerate(n.snapshots):
         now = hours.grid_at(grid, hour)
@@ -75,7 +75,8 @@ def test_each_hour_of_a_solved_network_has_pypsas_flows_and_limits(solved, form,
         assert np.allclose(now.generators.max_mw, dense("Generator", "p_max_pu") * size)
         assert np.allclose(now.generators.min_mw, dense("Generator", "p_min_pu") * size)
         assert np.allclose(now.lines.rating_mw[:, 0], dense("Line", "s_max_pu") * n.lines.s_nom)
-        assert np.allclose(hours.fixed_mw(grid, hour), [0, charging[snapshot], 0, 0, 0])
+        assert hours.stored_mw(grid, hour)[1] == pytest.approx(charging[snapshot])
+        assert hours.stored_mw(grid, hour)[[0, 2, 3, 4]].max() == 0
 
 
 def test_set_points_give_the_flows_of_lpf():

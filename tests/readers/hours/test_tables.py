@@ -23,7 +23,7 @@ def loads(hours, grid):
 def test_buses_keep_their_shares_and_shunts_and_negative_loads_never_scale(read, grid, caplog):
     hours = read(load=LOAD)
     assert np.allclose(loads(hours, grid), [[0, 17, 5, 30, -8], [0, 62, 20, 120, -8]])
-    assert hours.fixed_mw(grid, 1).tolist() == [0, 2, 0, 0, 0]
+    assert not hours.stored_mw(grid, 1).any()
     assert hours.load_mw.shape == (2, 1) and not hours.has_outputs and hours.start is None
     assert "wind and sun do not" in caplog.text
 
