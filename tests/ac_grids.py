@@ -7,6 +7,7 @@ import numpy as np
 from simulator import load_grid
 from simulator.arrays import ratio
 from simulator.flow.links import link_injection, running_links
+from simulator.readers.devices import DeviceRows, Hold
 
 
 def ac_grid(lines, loads, units, links=()):
@@ -65,6 +66,41 @@ def random_ac_grid(seed, size=14):
     return replace(grid, ac=grid.ac | {"branch_shunt": rng.uniform(0, 0.002, (len(x), 4))})
 
 
+def with_devices(grid, add):
+    """The grid with what ``add`` puts into DeviceRows, on buses 1..n."""
+    add(rows := DeviceRows(lambda bus: bus - 1))
+    return replace(grid, devices=rows.finish(grid))
+
+
+def random_device_grid(seed, size=14):
+    """``random_ac_grid`` with every device. In each island two plants hold a bus beside the first,
+    and the link has one converter of each kind."""
+    grid, rng = random_ac_grid(seed, size), np.random.default_rng([seed, 1])
+    u, lines, at = rng.uniform, grid.lines, grid.generators.bus
+
+    def add(rows):
+        for bus in rng.choice(2 * size, size, replace=False):
+            parts = u(0, 0.5, 2) * complex(*grid.ac["bus"][bus, 2:4])
+            rows.load(f"load {bus}", bus + 1, *parts)
+        for first, units in ((0, (3, 4)), (size, (6, 7))):
+            ends = np.c_[lines.from_bus, lines.to_bus][grid.energized]
+            held = ends[(ends == at[units[0]]).any(axis=1)][0].sum() - at[units[0]] + 1
+            set_point = u(1, 1.02)
+            for unit in units:
+                share = u(20, 80) if seed % 2 else np.nan
+                rows.control(f"unit {unit}", at[unit] + 1, unit, Hold(held, set_point, share))
+            svc, statcom, source = rng.choice(size, 3, replace=False) + first + 1
+            rows.compensator("svc", "svc", svc, Hold(svc, u(1, 1.02)), u((-9, 2), (-2, 9)))
+            hold = Hold(held, set_point, 30) if first else Hold(statcom, u(1, 1.02))
+            rows.compensator("statcom", "statcom", statcom, hold, (-6, 6))
+        rows.source("xward", source, complex(u(0, 0.2), u(0.5, 1)), u(1, 1.03), False)
+        near, far = grid.links.from_bus[0] + 1, grid.links.to_bus[0] + 1
+        rows.compensator("lcc", "lcc", near, mvar=-6, link=0)
+        rows.compensator("vsc", "vsc", far, Hold(far, u(1, 1.02)), (-8, 8), link=0)
+
+    return with_devices(grid, add)
+
+
 def cascade(solver, capacity_mva, lines, after_round=lambda solver: None):
     """The yield and each round's lines, under ``scale`` and instant relays."""
     solver.reset()
@@ -87,7 +123,8 @@ def balance(grid, state, link_on):
     dead = state.voltage_pu[grid.node] == 0
     link_on &= ~dead[grid.links.from_bus] & ~dead[grid.links.to_bus]
     link_on &= running_links(grid, island, link_on, supply, demand)
-    state.link_mw[:] = link_injection(grid, link_on)
+    link_on &= state.link_on
+    state.link_on[:], state.link_mw[:] = link_on, link_injection(grid, link_on)
     imports = np.bincount(island, state.link_mw)
     surplus = supply + imports - demand
     for power, total, cut in (

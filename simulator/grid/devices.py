@@ -118,8 +118,8 @@ class Compensators(_Table):
     """2 for an ``svc``, whose limit is a susceptance; 1 for a ``statcom``, a current; else 0."""
     share: Floats = field(default_factory=lambda: np.zeros(0, float))
     link: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    """A converter's row in ``Links``, or -1. An ``lcc`` stops with its link. In PowSyBl a ``vsc``
-    goes on when the far end is open, so its link may be out of service."""
+    """A converter's row in ``Links``, or -1. It stops when its link does. In PowSyBl a ``vsc``
+    goes on when the far end is open, so its link may be out of service from the start."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,6 @@ from simulator.readers.matpower.cells import with_names
 from simulator.readers.matrices import from_matrices
 from simulator.readers.reading import Reading
 from simulator.readers.solved import disagreement
-from simulator.readers.unmodelled import unmodelled
 from simulator.readers.validate import validate
 
 PathLike = str | os.PathLike[str]
@@ -74,8 +73,6 @@ def load_grid(
             f"{reading.source}: holds {reading.unread_hvdc}, which cannot be read as fixed "
             "injections; set hvdc to ignore to simulate the AC grid without it"
         )
-    if lacks := unmodelled(grid.devices):
-        grid = replace(grid, ac_lacks=tuple(dict.fromkeys((*lacks, *grid.ac_lacks))))
     if unit_reactance:
         ones = np.ones(grid.n_lines)
         lines = replace(grid.lines, reactance_pu=ones, tap=ones, shift_deg=0 * ones)

@@ -1,13 +1,16 @@
 """The AC base case: the intact grid, solved from given generator outputs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Frozen, Ints, ratio, read_only, sum_by
 from simulator.errors import InputError, SingularGridError, notice, some
 from simulator.flow.ac.data import AcData, Phasors
+from simulator.flow.ac.device_island import DeviceIsland
+from simulator.flow.ac.devices import AcDevices
 from simulator.flow.ac.newton import Island, NoSolution, Solution
 from simulator.flow.ac.options import AcOptions
 from simulator.flow.ac.state import AcState
@@ -34,6 +37,7 @@ class AcBase(Frozen):
     """Who took the mismatch, in proportion within each island."""
     mvar_per_mw: Floats
     """A bus draws this times its demand, and the state's ``lone_mvar``."""
+    devices: AcDevices | None
 
     @cached_property
     def floor_pu(self) -> Floats:
@@ -76,11 +80,17 @@ def solve_base(
         )
     link_on = links_between(grid, fed)
     state.link_mw[:] = link_injection(grid, link_on)
+    state.link_on[:] = state.solved_link_on[:] = link_on
     load = data.load_mva * fed[node]
     load_mvar = sum_by(node, load.imag, n)
     power = sum_by(at, output, n) - sum_by(node, load.real, n) + state.link_mw - 1j * load_mvar
     admittance = data.admittance(state.closed, state.capacitor_on)
     regulation = data.regulation(data.running, options.q_limits)
+    kind: Callable[..., Island] = Island
+    if devices := AcDevices.of(data, link_on):
+        devices.tell_of_conflicts(data, link_on, options.q_limits)
+        regulation = devices.units.plants(data.running, link_on, island, options.q_limits)
+        kind = partial(DeviceIsland, devices=devices)
 
     share, absorbed = np.zeros(n), np.zeros(n)
     for label in np.unique(island[fed]):
@@ -91,7 +101,7 @@ def solve_base(
             share += sum_by(at[units], np.maximum(output[units], 0), n)
         else:
             share[at[slack]] = 1
-        equations = Island(data, options, buses, admittance[buses][:, buses], regulation)
+        equations = kind(data, options, buses, admittance[buses][:, buses], regulation)
         found = _solve(equations, power, share)
         turn = data.voltage_pu[at[slack]] / found.voltage_pu[buses.searchsorted(at[slack])]
         found = found._replace(voltage_pu=found.voltage_pu * turn / abs(turn))
@@ -115,7 +125,8 @@ def solve_base(
     state.lone_mvar[:] = load_mvar - following
     for array in vars(state).values():
         read_only(array)
-    return AcBase(data, options, state, output, link_on, absorbed, share, ratio(following, demand))
+    per_mw = ratio(following, demand)
+    return AcBase(data, options, state, output, link_on, absorbed, share, per_mw, devices)
 
 
 def without_unregulated(data: AcData, options: AcOptions) -> AcData:
@@ -168,6 +179,8 @@ def _solve(island: Island, power_mva: Phasors, share: Floats) -> Solution:
     badness = failures[0].badness
     worst = np.argsort(-badness, kind="stable")[: min(5, (badness > 0).sum())]
     relax = "q_limits: false, " if island.options.q_limits else ""
+    if "out of bounds" in failures[0].reason:
+        relax = f"a higher max_voltage_pu, {relax}"
     raise InputError(
         f"the AC power flow of {grid.name} has no solution: {failures[0].reason} bus "
         f"{some(list(grid.bus_labels(buses[worst])))}; check the data there, or try {relax}"

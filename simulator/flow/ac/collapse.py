@@ -81,7 +81,9 @@ class Collapse:
         return self._island.sensitivity(at, self._supply, 1j * worst).imag[worst].sum() < -1e-9
 
     def _power_mva(self, supply: Floats, demand: Floats) -> Phasors:
+        """The constant power after these cuts. The island is told of them, for the rest."""
         lone = self._lone * (demand.sum() / self._total if self._total else 1)
+        self._island.set_load(supply, demand, lone.imag)
         return supply + self._link - self._per_mw * demand - lone
 
     def _missing_mva(self, at: Profile, power: Phasors) -> Phasors:

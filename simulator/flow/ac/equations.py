@@ -53,11 +53,15 @@ class Equations(Protocol):
         Without ``polish`` it is only rough, which will do for a step on the way.
         """
 
+    def set_load(self, supply_mw: Floats, demand_mw: Floats, lone_mvar: Floats) -> None:
+        """Until the next call, the loads' parts that depend on voltage are those of this state."""
+
     def set_reactors(self, mvar: Floats) -> None:
         """Until the next call, each bus has a further shunt that draws this at 1 per unit."""
 
     def sent_mva(self, at: Profile) -> Phasors:
-        """What each bus sends into its lines and shunts: ``V conj(Y V)``."""
+        """What each bus sends into its lines and shunts, ``V conj(Y V)``, and what its devices
+        take because its voltage is not 1."""
 
     def reactive_range_mvar(self) -> tuple[Floats, Floats]:
         """The least and the most that each bus's generators make; equal unless it regulates."""

@@ -37,14 +37,14 @@ class Solution(NamedTuple):
     slack_mw: Floats
     """Made beyond the given injection."""
     generation_mvar: Floats
-    """Made by all generators."""
+    """Made by all generators and compensators."""
     at_limit: Ints
     """As in AcState."""
 
 
 @dataclass(eq=False)
 class Island:
-    """Connected ``buses``, of which at least one regulates. It implements ``Equations``."""
+    """Connected ``buses``. It implements ``Equations``, if it ``is_regulated``."""
 
     data: AcData
     options: AcOptions
@@ -58,6 +58,10 @@ class Island:
 
     def __post_init__(self) -> None:
         self._own = self.admittance
+
+    @property
+    def is_regulated(self) -> bool:
+        return bool(self.regulation.regulates[self.buses].any())
 
     def solve(self, start: Phasors, power_mva: Phasors, share: Floats) -> Solution:
         """Voltages between the floor and the highest allowed, or else NoSolution.
@@ -112,6 +116,9 @@ class Island:
         sags = ((found.at_limit == -2) & (size < self.shed_below_pu)).any()
         return found._replace(exhausted=-1) if sags and found.at_limit.max() <= 0 else found
 
+    def set_load(self, supply_mw: Floats, demand_mw: Floats, lone_mvar: Floats) -> None:
+        """All power is constant here."""
+
     def set_reactors(self, mvar: Floats) -> None:
         self.admittance = self._own - diags_array(1j * mvar / self.data.grid.base_mva)
 
@@ -150,29 +157,24 @@ class Island:
         ``holding``, no bus is freed and a reference bus is held last, as in MATPOWER.
         """
         base, rule, buses = self.data.grid.base_mva, self.regulation, self.buses
-        regulates, set_point = rule.regulates[buses], rule.set_point_pu[buses]
-        low, high = rule.min_mvar[buses] / base, rule.max_mvar[buses] / base
-        power = (power_mva + 1j * rule.held_mvar[buses]) / base
+        regulates, power = rule.regulates[buses], (power_mva + 1j * rule.held_mvar[buses]) / base
         rough, is_local = hasty, self.options.is_local
         voltage, share = np.where(start.voltage_pu == 0, 1, start.voltage_pu), share / share.sum()
         side = np.sign(start.at_limit) * regulates
-        if side[regulates].all():  # only units that are all at Qmin may leave none regulating
+        if self._all_held(side):  # only units that are all at Qmin may leave none regulating
             side[side > 0] = 0
         tried = set() if is_local else {side.tobytes()}
         for _ in range(self.options.max_passes):
-            is_pv = regulates & (side == 0)
-            voltage = np.where(is_pv, set_point * voltage / np.abs(voltage), voltage)
-            held = np.select([side > 0, side < 0], [high, low])
             try:
-                voltage = self._newton(voltage, power + 1j * held, share, is_pv, hasty, rough)
+                voltage = self._solve_held(voltage, power, share, side, hasty, rough)
             except NoSolution as failure:
                 failure.at_limit = side
                 raise
-            made = voltage * np.conj(self.admittance @ voltage) - power
-            over, under = made.imag - high, low - made.imag
+            is_pv = regulates & (side == 0)
+            over, under, needless = self._margins(voltage, power, side)
             margin = max(self.options.limit_tolerance_pu, ROUGH_MARGIN_PU * rough)
             above, below = is_pv & (over > margin), is_pv & (under > margin)
-            freed = (np.abs(side) == 1) & (side * (np.abs(voltage) - set_point) > margin)
+            freed = (np.abs(side) == 1) & (needless > margin)
             if holding:
                 wrong, freed = freed, np.zeros_like(freed)
                 if (others := (above | below) & ~self.data.is_reference[buses]).any():
@@ -184,23 +186,46 @@ class Island:
                 continue
             new = side.copy()
             new[above], new[below], new[freed] = 1, -1, 0
-            if new[regulates].all():
+            if self._all_held(new):
                 stays = 1 if over[above].sum() < under[below].sum() else -1
                 new[(new == stays) & is_pv] = 0
-                if is_local and not holding and new[regulates].all():
+                if is_local and not holding and self._all_held(new):
                     new[new == stays] = 0
-                if new[regulates].all():
+                if self._all_held(new):
                     if not (rough and polish):
                         return Profile(voltage, side, -stays)
                     rough, tried = False, set()
                     continue
             cycles = new.tobytes() in tried
             side = _holding_the_cycle(side, new) if cycles else new
-            if cycles and (not is_local or side[regulates].all()):
+            if cycles and (not is_local or self._all_held(side)):
                 break
             tried.add(side.tobytes())
         reason = "generators keep reaching and leaving their reactive limits at"
         raise NoSolution(reason, 1.0 * asking, side)
+
+    def _all_held(self, side: Array) -> bool:
+        return bool(side[self.regulation.regulates[self.buses]].all())
+
+    def _solve_held(
+        self, voltage: Phasors, power: Phasors, share: Floats, side: Array, hasty: bool, rough: bool
+    ) -> Phasors:
+        """With the buses held that ``side`` says. It may hold more, and write that there."""
+        rule, buses = self.regulation, self.buses
+        is_pv = rule.regulates[buses] & (side == 0)
+        voltage = np.where(is_pv, rule.set_point_pu[buses] * voltage / np.abs(voltage), voltage)
+        held = np.select([side > 0, side < 0], [rule.max_mvar[buses], rule.min_mvar[buses]])
+        power = power + 1j * (held / self.data.grid.base_mva)
+        return self._newton(voltage, power, share, is_pv, hasty, rough)
+
+    def _margins(
+        self, voltage: Phasors, power: Phasors, side: Array
+    ) -> tuple[Floats, Floats, Floats]:
+        """How far each bus is over Qmax, under Qmin, and held although it need not be."""
+        base, rule, buses = self.data.grid.base_mva, self.regulation, self.buses
+        made = (voltage * np.conj(self.admittance @ voltage) - power).imag
+        needless = side * (np.abs(voltage) - rule.set_point_pu[buses])
+        return made - rule.max_mvar[buses] / base, rule.min_mvar[buses] / base - made, needless
 
     def _newton(
         self,

@@ -8,15 +8,17 @@ from io import StringIO
 import numpy as np
 from pypower.idx_brch import BR_X, F_BUS, RATE_A, T_BUS
 from pypower.idx_bus import BS, BUS_I, BUS_TYPE, GS, PD, PV, QD, REF, VA, VM, VMAX, VMIN
-from pypower.idx_gen import GEN_BUS, PG, QG
+from pypower.idx_gen import GEN_BUS, PG, QG, QMAX, QMIN
 from pypower.opf import opf
 from pypower.ppoption import ppoption
 
 from simulator.arrays import Array, Bools, Ints
-from simulator.errors import InputError
+from simulator.errors import InputError, some
 from simulator.flow.ac.base import links_between, slack_generator
 from simulator.flow.ac.data import AcData, sum_phasors
+from simulator.flow.ac.plants import ReactiveUnits
 from simulator.flow.links import link_injection
+from simulator.grid.model import Grid
 
 
 def ac_optimum(data: AcData) -> tuple[AcData, float]:
@@ -24,6 +26,7 @@ def ac_optimum(data: AcData) -> tuple[AcData, float]:
     grid = data.grid
     if grid.generators.cost is None:
         raise InputError(f"{grid.name} has no generator costs; add them, or use dispatch: file")
+    _refuse_devices(grid)
     island = grid.network.islands()[1]
     fed = np.isin(island, island[data.generator_node[data.running]])
     case = _merged_case(data, island, fed) | {"gencost": grid.generators.cost[data.running]}
@@ -48,13 +51,37 @@ def ac_optimum(data: AcData) -> tuple[AcData, float]:
     return optimal, float(solved["f"])
 
 
+def _refuse_devices(grid: Grid) -> None:
+    """PYPOWER has constant power, and generators that hold their own bus."""
+    loads, controls, units, sources = vars(grid.devices).values()
+    remote = controls.where(controls.held_bus != controls.bus)
+    found = {
+        "loads that depend on voltage": loads,
+        "generators that hold another bus": remote,
+        "compensators or converters that hold a voltage": units.where(units.set_point_pu > 0),
+        "voltage sources": sources,
+    }
+    for what, table in found.items():
+        if table:
+            raise InputError(
+                f"{grid.name}: the AC optimal power flow has no {what} "
+                f"({some(list(dict.fromkeys(table.name)))}); use the dispatch file, balanced or "
+                "secure, or DC flow"
+            )
+
+
 def _merged_case(data: AcData, island: Ints, fed: Bools) -> dict[str, Array]:
-    """The ``fed`` nodes as MATPOWER's matrices. Links become loads, and all shunts buses'."""
+    """The ``fed`` nodes as MATPOWER's matrices. Links and compensators become loads, and all
+    shunts buses'."""
     grid, network, n = data.grid, data.grid.network, data.grid.n_buses
     assert grid.ac is not None
     bus, gen, branch = (np.array(grid.ac[name], float) for name in ("bus", "gen", "branch"))
     lines = network.closed & fed[network.tail]
-    load = sum_phasors(grid.node, data.load_mva, n) - link_injection(grid, links_between(grid, fed))
+    link_on, count = links_between(grid, fed), len(gen)
+    load = sum_phasors(grid.node, data.load_mva, n) - link_injection(grid, link_on)
+    units = ReactiveUnits.of(data, link_on)
+    fixed_mvar = units.plants(data.running, link_on, island, True).unit_mvar
+    load -= sum_phasors(units.node[count:], 1j * fixed_mvar[count:], n)
     shunt = data.shunt_pu.copy()
     if "branch_shunt" in grid.ac:
         for end, (g, b) in zip(
@@ -70,6 +97,7 @@ def _merged_case(data: AcData, island: Ints, fed: Bools) -> dict[str, Array]:
         units = np.flatnonzero(data.running & (island[data.generator_node] == label))
         bus[data.generator_node[slack_generator(data, units)], BUS_TYPE] = REF
     gen[:, GEN_BUS] = data.generator_node
+    gen[:, [QMAX, QMIN]] = grid.ac.get("opf_mvar", gen[:, [QMAX, QMIN]])
     branch[:, F_BUS], branch[:, T_BUS] = network.tail, network.head
     branch[:, BR_X] = grid.ac.get("reactance", branch[:, BR_X])
     branch[branch[:, RATE_A] == 0, RATE_A] = 1e5  # PYPOWER's solver needs a limit on some line

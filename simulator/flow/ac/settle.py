@@ -1,15 +1,17 @@
 """Settling the islands that changed: the interface, and its plain reference implementation."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.flow.ac.base import AcBase
 from simulator.flow.ac.collapse import Collapse, healthy
-from simulator.flow.ac.data import Phasors
+from simulator.flow.ac.data import Phasors, Regulation
+from simulator.flow.ac.device_island import DeviceIsland
 from simulator.flow.ac.equations import Equations, Profile
 from simulator.flow.ac.newton import Island, NoSolution, Solution
 from simulator.flow.ac.overvoltage import Trip, next_trips
@@ -67,30 +69,50 @@ class AcSolver:
         changed[network.tail[switched]] = changed[network.head[switched]] = True
         changed[data.generator_node[state.generator_on != state.solved_generator_on]] = True
         state.solved_closed[:], state.solved_generator_on[:] = state.closed, state.generator_on
+        if devices := self.base.devices:
+            stopped = np.append(state.link_on != state.solved_link_on, False)
+            changed[devices.units.node[stopped[devices.units.link]]] = True
+            state.solved_link_on[:] = state.link_on
         label = replace(network, closed=state.closed.copy()).islands()[1]
         labels = np.unique(label[changed & network.live])
+        if not len(labels):
+            return iter(())
         return self._islands([np.flatnonzero(label == one) for one in labels])
 
     def _islands(self, groups: list[Ints]) -> Iterator[Island]:
         """The equations of each group of buses, its lone reactive load brought up to date."""
         state, data, options = self.state, self.base.data, self.base.options
         admittance = data.admittance(state.closed, state.capacitor_on)
-        regulation = data.regulation(state.generator_on, options.q_limits)
+        kind: Callable[..., Island] = Island
+        if devices := self.base.devices:
+            label = np.full(data.grid.n_buses, -1)
+            for number, buses in enumerate(groups):
+                label[buses] = number
+            running = state.generator_on, state.link_on
+            regulation: Regulation = devices.units.plants(*running, label, options.q_limits)
+            kind = partial(self._device_island(), devices=devices, whole=self.base.state)
+        else:
+            regulation = data.regulation(state.generator_on, options.q_limits)
         for buses in groups:
             if (before := state.solved_mw[buses, 1].sum()) > 0:
                 state.lone_mvar[buses] *= state.demand_mw[buses].sum() / before
                 state.solved_mw[buses, 1] = state.demand_mw[buses]
             bounds = self.base.floor_pu[buses], self.base.shed_below_pu[buses]
-            yield Island(data, options, buses, admittance[buses][:, buses], regulation, *bounds)
+            is_whole = len(buses) == data.grid.n_buses
+            own = admittance if is_whole else admittance[buses][:, buses]
+            yield kind(data, options, buses, own, regulation, *bounds)
+
+    def _device_island(self) -> Callable[..., DeviceIsland]:
+        return DeviceIsland
 
     def _settle(self, island: Island) -> bool:
         state, buses = self.state, island.buses
         supply = state.supply_mw[buses]
-        if supply.sum() < NEGLIGIBLE_MW or not island.regulation.regulates[buses].any():
+        if supply.sum() < NEGLIGIBLE_MW or not island.is_regulated:
             return self._record(buses, 0.0, 0.0, None)
         if not self.base.options.is_local:
             return self._record(buses, *self._highest_level(island))
-        last, power = self._last(buses), self._injection_mva(buses, supply, 1.0)
+        last, power = self._last(buses), self._injection_mva(island, supply, 1.0)
         for holding in (False, True):
             start = last._replace(at_limit=0 * last.at_limit) if holding else last
             found = island.attempt(start, power, supply, holding=holding)
@@ -133,7 +155,7 @@ class AcSolver:
         """Go on with what the island's last attempt found, at the state's supply and demand."""
         assert isinstance(island, Island)
         supply = self.state.supply_mw[island.buses]
-        solution = island.solution(found, self._injection_mva(island.buses, supply, 1.0), supply)
+        solution = island.solution(found, self._injection_mva(island, supply, 1.0), supply)
         return self._record(island.buses, 1.0, 1.0, solution)
 
     def _record(self, buses: Ints, level: float, supplied: float, found: Solution | None) -> bool:
@@ -169,7 +191,7 @@ class AcSolver:
             if level * total - imported < NEGLIGIBLE_MW:
                 break
             supplied = (level * total - imported) / (total - imported)
-            power = self._injection_mva(buses, supplied * supply, level)
+            power = self._injection_mva(island, supplied * supply, level)
             for start in (state.voltage_pu[buses], np.ones(len(buses), complex)):
                 with suppress(NoSolution):
                     found = island.solve(start, power, supply)
@@ -179,18 +201,22 @@ class AcSolver:
     def _reflow(self, island: Island) -> bool:
         state, buses = self.state, island.buses
         made, share = state.generation_mw[buses], self.base.slack_share[buses]
-        if not share.any() or not island.regulation.regulates[buses].any():
+        if not share.any() or not island.is_regulated:
             return False
-        power = self._injection_mva(buses, made, 1.0)
+        power = self._injection_mva(island, made, 1.0)
+        island.set_load(state.supply_mw[buses], state.demand_mw[buses], state.lone_mvar[buses])
+        island.floor_pu = 0.0
         try:
-            found = replace(island, floor_pu=0.0).solve(state.voltage_pu[buses], power, share)
+            found = island.solve(state.voltage_pu[buses], power, share)
         except NoSolution:
             return False
         state.record(self.base.data, buses, made, found)
         return True
 
-    def _injection_mva(self, buses: Ints, supply_mw: Floats, level: float) -> Phasors:
-        state = self.state
+    def _injection_mva(self, island: Island, supply_mw: Floats, level: float) -> Phasors:
+        """The constant power. The island is told of the load, for the rest."""
+        state, buses = self.state, island.buses
         demand = state.demand_mw[buses]
+        island.set_load(supply_mw, level * demand, level * state.lone_mvar[buses])
         reactive = self.base.mvar_per_mw[buses] * demand + state.lone_mvar[buses]
         return supply_mw + state.link_mw[buses] - level * (demand + 1j * reactive)

@@ -27,6 +27,8 @@ class AcState:
     """Settling lowers it in a collapse, and by shedding."""
     link_mw: Floats
     """What HVDC links bring."""
+    link_on: Bools
+    """By link. Its converters stop with it."""
     initial_demand_mw: Floats
     """What a step of under-voltage shedding is a share of."""
 
@@ -39,6 +41,7 @@ class AcState:
     generation_mw: Floats
     """Supply with its share of the losses."""
     generation_mvar: Floats
+    """With that of the compensators."""
     at_limit: Array
     """1 where the generators are held at Qmax, -1 at Qmin, else 0. Twice that where they are held
     whatever the voltage, because the search for the limits cycled or failed."""
@@ -58,6 +61,7 @@ class AcState:
     # What the caller had set when each island was last solved: a difference marks a change.
     solved_closed: Bools
     solved_generator_on: Bools
+    solved_link_on: Bools
     solved_mw: Floats
     """Shape (buses, 3): supply, demand and links. The supply is NaN where a bus has just shed."""
 
@@ -71,6 +75,7 @@ class AcState:
             supply_mw=np.zeros(n),
             demand_mw=np.zeros(n),
             link_mw=np.zeros(n),
+            link_on=np.zeros_like(data.grid.links.in_service),
             initial_demand_mw=np.zeros(n),
             lone_mvar=np.zeros(n),
             voltage_pu=np.zeros(n, complex),
@@ -85,6 +90,7 @@ class AcState:
             shed_mw=np.zeros(n),
             solved_closed=closed.copy(),
             solved_generator_on=data.running.copy(),
+            solved_link_on=np.zeros_like(data.grid.links.in_service),
             solved_mw=np.zeros((n, 3)),
         )
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from simulator.arrays import Floats, sum_by
+from simulator.arrays import Floats, Ints, ratio, sum_by
 from simulator.flow.ac.base import AcBase, slack_generator
 from simulator.flow.ac.data import BS, GS, Phasors, sum_phasors
+from simulator.flow.ac.devices import varying_mva
+from simulator.flow.ac.plants import ReactiveUnits
 from simulator.flow.direct import Angles
 from simulator.grid.network import Network
 
@@ -35,11 +37,14 @@ def flows_with_ties(base: AcBase) -> tuple[Phasors, Phasors]:
         return sent, received
     assert grid.ac is not None
     shunt = (grid.ac["bus"][:, GS] - 1j * grid.ac["bus"][:, BS]) * np.abs(voltage[grid.node]) ** 2
-    made = base.generator_mw + 1j * generator_mvar(base)
+    at, mvar = reactive_outputs(base)
+    made = 1j * mvar
+    made[: len(base.generator_mw)] += base.generator_mw
     for node in np.flatnonzero(base.absorbed_mw):
         units = np.flatnonzero(data.running & (data.generator_node == node))
         made[slack_generator(data, units)] -= base.absorbed_mw[node]
-    left = sum_phasors(grid.generators.bus, made, n) - data.load_mva - shunt
+    left = sum_phasors(at, made, n) - data.load_mva - shunt
+    left += varying_mva(grid, np.abs(voltage[grid.node]))
     left += sum_by(links.to_bus, links.injection_mw * base.link_on, n)
     left -= sum_by(links.from_bus, links.withdrawal_mw * base.link_on, n)
     left -= sum_phasors(lines.from_bus, sent, n) + sum_phasors(lines.to_bus, received, n)
@@ -49,16 +54,19 @@ def flows_with_ties(base: AcBase) -> tuple[Phasors, Phasors]:
     return sent + through, received - through
 
 
-def generator_mvar(base: AcBase) -> Floats:
-    """Each generator's reactive output. Those that regulate one bus stand at the same fraction of
-    their ranges, or make equal shares where a range is infinite."""
-    data, node = base.data, base.data.generator_node
-    rule = data.regulation(data.running, base.options.q_limits)
-    units = np.flatnonzero(data.running & data.controls & rule.regulates[node])
-    at, output = node[units], data.generator_mvar.copy()
+def reactive_outputs(base: AcBase) -> tuple[Ints, Floats]:
+    """The bus and the reactive output of each of the ``ReactiveUnits``. Those that regulate from
+    one node stand at the same fraction of their ranges, or make equal shares if one is infinite."""
+    data, every = base.data, ReactiveUnits.of(base.data, base.link_on)
+    island = data.grid.network.islands()[1]
+    rule = every.plants(data.running, base.link_on, island, base.options.q_limits)
+    size = np.abs(base.state.voltage_pu)[every.node]
+    units = np.flatnonzero(rule.unit_regulates & (size > 0))
+    at, output = every.node[units], rule.unit_mvar * (size > 0)
+    scale = size[units] ** every.exponent[units]
     bounded = np.isfinite(rule.max_mvar - rule.min_mvar)[at]
-    low = np.where(bounded, data.min_mvar[units], 0)
-    width = np.where(bounded, data.max_mvar[units] - low, 1)
+    low = np.where(bounded, every.min_mvar[units] * scale, 0)
+    width = np.where(bounded, every.max_mvar[units] * scale - low, 1)
     above = (base.state.generation_mvar - rule.held_mvar)[at] - sum_by(at, low)[at]
-    output[units] = low + above * width / sum_by(at, width)[at]
-    return output
+    output[units] = low + above * ratio(width, sum_by(at, width)[at])
+    return every.bus, output

@@ -198,6 +198,8 @@ def _loads(data: Record, case: Builder) -> None:
 
 def _generators(data: Record, case: Builder) -> None:
     kinds = {bus["id"]: bus["kind"] for bus in data["buses"]}
+    running = _running(data, "generators")
+    ranged = {unit["bus"] for unit in running if len(set(floats(unit, "qmin", "qmax"))) > 1}
     for unit in data["generators"]:
         mw, mvar, voltage = floats(unit, "pg", "qg", "vg")
         least, most, least_mvar, most_mvar = floats(unit, "pmin", "pmax", "qmin", "qmax")
@@ -206,6 +208,8 @@ def _generators(data: Record, case: Builder) -> None:
             head = floats(cost, "model", "startup", "shutdown", "ncost")
             cost = [*head, *map(float, cost["coeffs"])]
         regulates = kinds.get(unit["bus"]) != "PQ" and unit.get("voltage_regulation_on", True)
+        if regulates and kinds.get(unit["bus"]) == "REF" and unit["bus"] not in ranged:
+            least_mvar, most_mvar = -1e9, 1e9  # these formats' swing bus always holds its voltage
         held = unit.get("regulated_bus")
         held = held if held in kinds and most_mvar > least_mvar else unit["bus"]
         case.generator(

@@ -53,6 +53,9 @@ class CompiledIsland:
         exhausted = (outcome == PAST_QMAX) - (outcome == PAST_QMIN)
         return Profile(scratch.v[at], scratch.side[at], exhausted)
 
+    def set_load(self, supply_mw: Floats, demand_mw: Floats, lone_mvar: Floats) -> None:
+        """All power is constant here."""
+
     def set_reactors(self, mvar: Floats) -> None:
         self._scratch.own_y[self._at] = self._own - mvar * (1j / self._base_mva)
 

@@ -19,7 +19,7 @@ class FastAcSolver(PlainAcSolver):
 
     @cached_property
     def _only_scales(self) -> bool:
-        return not (self.model.units.share.any() or self.start.link_on.any())
+        return not (self.model.units.share.any() or self._solved.link_on.any())
 
     def _find_islands(self) -> tuple[int, Ints]:
         return islands_of(self.model.network, self._state.closed)

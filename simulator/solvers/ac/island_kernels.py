@@ -89,7 +89,7 @@ def _find_changed(w: Workspace) -> int:
 
 
 @kernel
-def _load(w: Workspace, columns: Ints) -> bool:
+def load_island(w: Workspace, columns: Ints) -> bool:
     """Fill in the island's admittances and regulation. Returns whether any bus regulates."""
     own_y, entry_y, shunt_y, start, line_y = w.own_y, w.entry_y, w.shunt_y, w.start, w.line_y
     line_start, line, closed, entry = w.line_start, w.line, w.closed, w.entry
@@ -143,7 +143,7 @@ def _highest_level(w: Workspace, columns: Ints, settling: bool) -> tuple[int, fl
         for k in columns:
             lone[bus[k]] *= total / before
             solved[bus[k], 1] = demand[bus[k]]
-    if shares < NEGLIGIBLE_MW or not _load(w, columns):
+    if shares < NEGLIGIBLE_MW or not load_island(w, columns):
         return FAILED, 0.0, 0.0
     for k in columns:
         share[k] /= shares

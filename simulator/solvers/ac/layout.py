@@ -78,15 +78,20 @@ class Equipment:
 
 
 @lru_cache(maxsize=4)
-def block_pattern(network: Network) -> BlockPattern:
-    n, lines = network.n_buses, np.flatnonzero(network.closed)
+def block_pattern(network: Network, joined: tuple[tuple[int, int], ...] = ()) -> BlockPattern:
+    """The ``joined`` pairs of buses get an entry too, as if they had a line."""
+    n, lines, graph = network.n_buses, np.flatnonzero(network.closed), network
+    if joined:
+        tail, head = np.c_[[network.tail[lines], network.head[lines]], np.transpose(joined)]
+        ones = np.ones(len(tail))
+        graph = Network(tail, head, ones, 0 * ones, ones > 0, network.live)
 
     def fill(column: Ints) -> tuple[Ints, Ints, Ints, Ints]:
-        ends = column[network.tail[lines]], column[network.head[lines]]
+        ends = column[graph.tail[graph.closed]], column[graph.head[graph.closed]]
         early, late = np.minimum(*ends), np.maximum(*ends)
-        return *fill_pattern(*grouped(n, late, early)), early, late
+        return *fill_pattern(*grouped(n, late, early)), early[: len(lines)], late[: len(lines)]
 
-    bus = np.argsort(minimum_fill_order(*network.adjacency()[:2], np.zeros(n, np.int64)))
+    bus = np.argsort(minimum_fill_order(*graph.adjacency()[:2], np.zeros(n, np.int64)))
     # Any order with children before parents has the same fill. By level and then by length,
     # neighbouring columns are independent and their loops equally long, which suits the processor.
     start, row, _, _ = fill(np.argsort(bus))

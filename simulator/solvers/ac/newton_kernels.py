@@ -46,7 +46,7 @@ def newton(w: Workspace, columns: Ints, hasty: bool, rough: bool) -> int:
     w.work[RUNS] += 1
     is_short = False
     while True:
-        converged, mismatch = _assemble(w, columns, slack)
+        converged, mismatch = assemble(w, columns, slack)
         if converged or (rough and is_short):
             return SOLVED
         if hasty and iteration > 1 and mismatch > max(previous, NOISE):
@@ -58,9 +58,9 @@ def newton(w: Workspace, columns: Ints, hasty: bool, rough: bool) -> int:
         iteration += 1
         w.work[ITERATIONS] += 1
         # An iteration that has gone astray meets small pivots by chance, and needs no accuracy.
-        if not _eliminate(w, columns) and rises == 0:
+        if not eliminate(w, columns) and rises == 0:
             return NEEDS_PIVOTING
-        change, is_short = _advance(w, columns)
+        change, is_short = advance(w, columns)
         slack += change
     w.work[FAILED_RUNS] += 1
     w.work[FAILED_ITERATIONS] += iteration
@@ -68,7 +68,7 @@ def newton(w: Workspace, columns: Ints, hasty: bool, rough: bool) -> int:
 
 
 @kernel
-def _assemble(w: Workspace, columns: Ints, slack: float) -> tuple[bool, float]:
+def assemble(w: Workspace, columns: Ints, slack: float) -> tuple[bool, float]:
     """The Jacobian and the right sides at ``v``. ``gathered`` must be 0, and is left so.
 
     Returns whether every mismatch is within its tolerance, and the sum of their squares.
@@ -102,7 +102,7 @@ def _assemble(w: Workspace, columns: Ints, slack: float) -> tuple[bool, float]:
 
 
 @kernel
-def _eliminate(w: Workspace, columns: Ints) -> bool:
+def eliminate(w: Workspace, columns: Ints) -> bool:
     """Eliminate all but the root from what was assembled; false if a pivot was too small.
 
     Each column's row of blocks and its right sides are left divided by its pivot.
@@ -134,7 +134,7 @@ def _eliminate(w: Workspace, columns: Ints) -> bool:
 
 
 @kernel
-def _advance(w: Workspace, columns: Ints) -> tuple[float, bool]:
+def advance(w: Workspace, columns: Ints) -> tuple[float, bool]:
     """After the elimination, solve for the step and take it.
 
     Returns the change of the slack, and whether the step was short.
@@ -166,20 +166,27 @@ def _advance(w: Workspace, columns: Ints) -> tuple[float, bool]:
 
 @kernel
 def linearize(w: Workspace, columns: Ints, transposed: bool) -> bool:
-    """Fill ``flowing`` at ``v``. If ``transposed``, also turn weights on the unknowns, in ``step``,
-    into weights on the equations: the elimination and ``_advance`` in reverse.
+    """Fill ``flowing`` at ``v``. If ``transposed``, also do ``solve_transposed``.
 
     Returns false if a pivot was too small.
     """
-    start, row, pivots, blocks, step = w.start, w.row, w.pivots, w.blocks, w.step
     for k in columns:
         w.gathered[k] = 0
         w.is_pq[k] = w.side[k] != 0 or not w.regulates[k]
-    _assemble(w, columns, 0.0)
+    assemble(w, columns, 0.0)
     if not transposed:
         return True
-    if not _eliminate(w, columns):
+    if not eliminate(w, columns):
         return False
+    solve_transposed(w, columns)
+    return True
+
+
+@kernel
+def solve_transposed(w: Workspace, columns: Ints) -> None:
+    """After the elimination, turn weights on the unknowns, in ``step``, into weights on the
+    equations: the elimination and ``advance`` in reverse."""
+    start, row, pivots, blocks, step = w.start, w.row, w.pivots, w.blocks, w.step
     root, on_slack = columns[-1], 0.0
     for k in columns[:-1]:
         _, p_share, _, q_share = load(pivots, 2 * k + 1)
@@ -203,4 +210,3 @@ def linearize(w: Workspace, columns: Ints, transposed: bool) -> bool:
         a, b, c, d = load(pivots, 2 * k)
         scale = 1 / (a * d - b * c)
         step[k, 0], step[k, 1] = (d * p - c * q) * scale, (a * q - b * p) * scale
-    return True

@@ -151,12 +151,12 @@ class PlainAcSolver(Solver):
     def _balance(self) -> float:
         """Balance as in DC, and hand the result to the AC state. Returns the demand shed."""
         state, ac, grid = self._state, self._ac, self.model.system.grid
-        before, had_links = state.demand_mw.copy(), state.link_on.any()
+        before, had_links = state.demand_mw.copy(), ac.link_on.any()
         if had_links:  # a converter needs a voltage at both ends
             state.link_on = state.link_on & links_between(grid, ac.voltage_pu != 0)
         balance(self.model, state, self._island, self._n_islands)
         if had_links:
-            ac.link_mw[:] = link_injection(grid, state.link_on)
+            ac.link_on[:], ac.link_mw[:] = state.link_on, link_injection(grid, state.link_on)
         taken = state.demand_mw + state.absorbed_mw
         for held, new in ((ac.supply_mw, state.supply_mw), (ac.demand_mw, taken)):
             np.copyto(held, new, where=(np.abs(new - held) > ROUNDING_MW) | (new == 0))
@@ -219,7 +219,8 @@ class PlainAcSolver(Solver):
         self._switch(lines, True)
 
     def inject(self, state: State) -> None:
-        self._state = replace(state.copy(), closed=self._state.closed, link_on=self._state.link_on)
+        link_on = self._state.link_on & state.link_on
+        self._state = replace(state.copy(), closed=self._state.closed, link_on=link_on)
         self._ac.generator_on[:] &= state.unit_on[: len(self._ac.generator_on)]
         self._is_balanced = False
 

@@ -1,14 +1,18 @@
 """The compiled AC solver. It gives what ``AcSolver`` gives, to rounding."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Ints
 from simulator.flow.ac.base import AcBase
+from simulator.flow.ac.device_island import DeviceIsland
 from simulator.flow.ac.equations import Equations, Profile
 from simulator.flow.ac.newton import Island
 from simulator.flow.ac.settle import AcSolver
+from simulator.solvers.ac.device_island import CompiledDeviceIsland
 from simulator.solvers.ac.equations import CompiledIsland, NeedsPivoting
 from simulator.solvers.ac.island_kernels import AGAIN, DEFERRED, UNSOLVED, record, solve_changed
 from simulator.solvers.ac.layout import block_pattern, equipment
@@ -18,14 +22,16 @@ from simulator.solvers.ac.workspace_kernels import Rules, Scratch, pack
 
 class CompiledAcSolver(AcSolver):
     """All changed islands in one compiled call. One that needs pivoting is solved plainly, and
-    one without a solution gets the same local rule as there, on compiled equations.
+    one without a solution gets the same local rule as there, on compiled equations. A grid with
+    devices is settled as there too, and only Newton's linear steps are compiled.
 
     With ``gives_up`` false it runs every failing search to its end, as the plain solver does.
     """
 
     def __init__(self, base: AcBase, *, gives_up: bool = True) -> None:
         super().__init__(base)
-        self._pattern, self._gives_up = block_pattern(base.data.grid.network), gives_up
+        joined = base.devices.units.remote_pairs() if base.devices else ()
+        self._pattern, self._gives_up = block_pattern(base.data.grid.network, joined), gives_up
         self.pivoted = 0
         """How many islands were left to the plain solver."""
         self._pack()
@@ -54,7 +60,13 @@ class CompiledAcSolver(AcSolver):
         vars(self).update(state)
         self._pack()
 
+    def _device_island(self) -> Callable[..., DeviceIsland]:
+        shared = {"workspace": self._workspace, "scratch": self.scratch}
+        return partial(CompiledDeviceIsland, **shared, column=self._pattern.column)
+
     def _settle_changed(self) -> bool:
+        if self.base.devices:
+            return super()._settle_changed()
         flags = solve_changed(self._workspace, True)
         again = bool(flags & AGAIN)
         for outcome, columns in self._deferred() if flags & DEFERRED else ():
@@ -77,6 +89,8 @@ class CompiledAcSolver(AcSolver):
         return super()._accept(island, found)
 
     def reflow(self) -> bool:
+        if self.base.devices:
+            return super().reflow()
         flags = solve_changed(self._workspace, False)
         deferred = self._deferred() if flags & DEFERRED else ()
         return not flags & UNSOLVED and all(self._reflow(self._plain(c)) for _, c in deferred)

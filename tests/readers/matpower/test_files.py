@@ -172,7 +172,7 @@ def test_dcsimseps_loads_are_read_with_their_factors(tmp_path):
     np.testing.assert_allclose(flows(INPUTS / "dcsimsep-loads.m"), [70, 10, 80])
     grid = load_grid(write(tmp_path / "a.m", text.replace("90 0 1 0 1", "90 0 0 1 0.5")))
     assert grid.buses.load_mw.tolist() == [0, 60, 45]
-    assert "depend on voltage (bus 3)" in grid.ac_lacks[0]
+    assert grid.devices.loads.name == ("bus 3",)
     assert grid.devices.loads.impedance_mva.tolist() == [45]
 
 
@@ -186,12 +186,11 @@ def test_case_of_isolated_buses_is_refused_for_that():
         load_grid(INPUTS / "all_isolated.m")
 
 
-def test_converter_with_a_reactive_range_keeps_a_grid_from_ac_until_it_is_dropped():
+def test_converter_with_a_reactive_range_holds_its_bus_until_it_is_dropped():
     case = ppc() | {"dcline": [[1, 31, 1, 10, 10, 0, 0, 1, 1, 0, 99, -9, 9, 0, 0, 0, 0]]}
-    assert "dcline 1" in load_grid(case).ac_lacks[0]
     units = load_grid(case).devices.compensators  # the far end has no range, and makes nothing
     assert (units.bus, units.set_point_pu, units.min_mvar, units.max_mvar) == ([0], [1], [-9], [9])
-    assert load_grid(case, hvdc="ignore").ac_lacks == ()
+    assert not load_grid(case, hvdc="ignore").devices
 
 
 def test_area_fed_only_by_hvdc_is_served(tmp_path):

@@ -120,9 +120,6 @@ def test_random_net_gives_pandapowers_flows_and_loadings(tmp_path, seed):
     theirs = [level[f"res_{t}"].loading_percent.fillna(0) for t in ("line", "trafo", "trafo3w")]
     np.testing.assert_allclose(ours, np.concatenate(theirs), atol=1e-6)
 
-    assert bool(grid.ac_lacks) == bool(len(net.dcline))
-    grid = load_grid(net, hvdc="ignore")
-    net.dcline["in_service"] = False
     pp.runpp(net, numba=False, tolerance_mva=1e-9)
     expected = at_first_ends(net, "p_{}_mw") + 1j * at_first_ends(net, "q_{}_mvar")
     compared = ~np.isnan(expected) & grid.energized[: len(expected)]

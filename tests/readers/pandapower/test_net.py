@@ -123,4 +123,4 @@ def test_what_the_ac_model_lacks_is_named(meshed):
     pp.create_load(meshed, 1, 5, const_z_p_percent=30)
     pp.create_impedance(meshed, 0, 1, 0, 0.1, 50, xtf_pu=0.2)
     named = {re.search(r"\((\w+ \d)", lack)[1] for lack in load_grid(meshed).ac_lacks}
-    assert named == {"svc 0", "xward 0", "load 2", "impedance 0", "dcline 0"}
+    assert named == {"impedance 0"}

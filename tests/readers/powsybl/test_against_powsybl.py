@@ -103,9 +103,9 @@ def test_random_network_gives_powsybls_flows_and_ratings(tmp_path, seed, name):
         network.update_hvdc_lines(written.set_axis(network.get_hvdc_lines().index))
     grid = load_grid(case)
     assert_same_lines(grid, flows(grid), *solved(network, pb.loadflow.run_dc), atol=1e-5)
-    if len(network.get_lcc_converter_stations()):
-        assert "HVDC converters" in grid.ac_lacks[0]
-    elif name != "a.mat":  # PowSyBl puts a transformer's charging at one end, unlike MATPOWER
+    if name.startswith("a.raw") and len(network.get_lcc_converter_stations()):
+        return  # PowSyBl's import does not follow PSS/E's converter equations
+    if name != "a.mat":  # PowSyBl puts a transformer's charging at one end, unlike MATPOWER
         assert_same_lines(grid, ac_flows(grid), *solved(network, pb.loadflow.run_ac), atol=1e-5)
 
 

@@ -62,7 +62,7 @@ def test_lines_and_buses_keep_the_numbers_and_names_of_release_0_1_0(tmp_path):
     assert {line: tuple(grid.line_label(line) for grid in grids) for line in labels} == labels
 
 
-def test_node_breaker_network_gives_powsybls_flows_and_names_what_ac_lacks():
+def test_node_breaker_network_gives_powsybls_flows():
     network = pb.network.create_four_substations_node_breaker_network()
     network.update_switches(id="S1VL2_COUPLER", open=False)
     pb.loadflow.run_dc(
@@ -74,14 +74,14 @@ def test_node_breaker_network_gives_powsybls_flows_and_names_what_ac_lacks():
         "2 (LINE_S2S3, S2VL1_BBS-S3VL1_BBS)",
     ]
     np.testing.assert_allclose(flows(grid)[[0, 2]], network.get_branches().p1[["TWT", "LINE_S3S4"]])
-    assert ["(SVC)" in grid.ac_lacks[0], "HVDC1, HVDC2" in grid.ac_lacks[1]] == [True, True]
+    assert grid.ac_lacks == ()
     network.update_switches(id="S4VL1_LINES3S4_BREAKER", open=True)
     assert load_grid(network).lines.in_service[:3].tolist() == [True, True, False]
 
 
-def test_generator_that_holds_another_bus_keeps_a_grid_from_ac():
-    (lack,) = load_grid(pb.network.create_micro_grid_be_network()).ac_lacks
-    assert lack.endswith("hold the voltage of another bus (BE-G1)")
+def test_generator_that_holds_another_bus_is_found_in_the_micro_grid():
+    controls = load_grid(pb.network.create_micro_grid_be_network()).devices.controls
+    assert controls.where(controls.held_bus != controls.bus).name == ("BE-G1",)
 
 
 def test_dc_grid_is_refused_unless_hvdc_is_ignored():

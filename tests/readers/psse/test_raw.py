@@ -197,18 +197,7 @@ def test_open_breakers_in_a_substation_split_its_bus(read, changes, expected):
 
 
 def test_what_the_ac_model_lacks_is_named(read):
-    assert read(RAW).ac_lacks == ("the model has no loads that depend on voltage (bus 2)",)
-    plain = RAW.replace("5.0,0,3.0,0", "0,0,0,0")
-    assert np.isfinite(ac_flows(read(plain))).all()
-    assert (
-        "another bus (bus 1)" in read(plain.replace("1.0,0,100,0,1", "1.0,2,100,0,1")).ac_lacks[0]
-    )
-    facts = read(
-        plain.replace("Q\n", "0\n" * 5 + "'F',2,0,1,0,0,1,50\n0\nQ\n").replace("BEGIN", "")
-    )
-    assert facts.ac_lacks == (
-        "the model has no compensators or other devices that hold a voltage (F)",
-    )
-    series = read(plain.replace("Q\n", "0\n" * 5 + "'F',2,3\n0\nQ\n").replace("BEGIN", ""))
+    assert np.isfinite(ac_flows(read(RAW))).all()
+    series = read(RAW.replace("Q\n", "0\n" * 5 + "'F',2,3\n0\nQ\n").replace("BEGIN", ""))
     assert "FACTS devices in series (F)" in series.ac_lacks[0]
     assert any("FACTS" in notice for notice in series.notices)
