@@ -16,7 +16,7 @@ MVA = 1e-5
 def check_ac_state(base, state):
     """Assert the power-flow equations, reactive limits, balance and voltages of a settled state."""
     grid, options, v = base.data.grid, base.options, state.voltage_pu
-    bus, gen, node, size = grid.ac["bus"], grid.ac["gen"], grid.node, np.abs(state.voltage_pu)
+    bus, node, size = grid.ac["bus"], grid.node, np.abs(state.voltage_pu)
 
     def by_node(at, values):
         total = np.zeros(grid.n_buses, np.result_type(values, float))
