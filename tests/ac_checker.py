@@ -118,7 +118,7 @@ def _units(base, state, island):
             for row in np.flatnonzero(controls.generator == unit)
             for column in (controls.held_bus, controls.set_point_pu, controls.share)
         ]
-        add(bus, data.generator_mvar[unit], low, high, own, *hold, is_generator=True)
+        add(bus, data.generator_mvar[unit], low, high, own, *hold, is_generator=True, has_row=hold)
     for row, link in enumerate(others.link):
         if (
             link < 0
@@ -156,14 +156,16 @@ def _check_regulation(base, state, island):
         if side := state.at_limit[k]:
             assert abs(q - (high if side > 0 else low)) < MVA
             assert abs(side) == 1 or options.collapse == "local"
-        at[k] = SimpleNamespace(q=q, side=side, units=able)
+        is_plain = all(unit.is_generator and not unit.has_row for unit in here if unit.holds)
+        first = next(unit for unit in here if unit.holds) if is_plain else able[0]
+        at[k] = SimpleNamespace(q=q, side=side, units=able, first=first)
     assert any(unit.is_generator for plant in at.values() for unit in plant.units)
     for unit in units:
-        if unit.k in at and at[unit.k].units[0] is unit:
+        if unit.k in at and at[unit.k].first is unit:
             groups[unit.held].append(at[unit.k])
 
     for held, plants in groups.items():
-        above = size[held] - plants[0].units[0].set_point
+        above = size[held] - plants[0].first.set_point
         every = [unit for plant in plants for unit in plant.units]
         for plant in plants:
             if not np.isnan([unit.share for unit in every]).any():

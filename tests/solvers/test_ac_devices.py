@@ -19,7 +19,7 @@ from simulator.readers.devices import Hold
 from simulator.readers.load import load_grid
 from simulator.solvers.ac.solver import CompiledAcSolver
 from tests.ac_checker import check_ac_state
-from tests.ac_grids import ac_grid, cascade, random_device_grid, with_devices
+from tests.ac_grids import ac_grid, cascade, random_ac_grid, random_device_grid, with_devices
 from tests.readers.owners import seeds
 from tests.solvers.test_ac_solvers import assert_same_state, both, checked
 
@@ -42,6 +42,19 @@ def test_random_cascades_obey_the_model_and_are_the_same_in_both_solvers(seed):
         rounds = cascade(compiled, capacity, lines, checked)[1]
     assert rounds == cascade(plain, capacity, lines)[1]
     assert_same_state(compiled.state, plain.state)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_device_that_does_nothing_changes_no_cascade(seed):
+    grid = random_ac_grid(seed)
+    idle = with_devices(grid, lambda rows: rows.load("a", 2, 1e-12, 0))
+    solvers = [CompiledAcSolver(solve_base(each)) for each in (grid, idle)]
+    lines = np.random.default_rng(seed).choice(
+        np.flatnonzero(grid.network.closed), 4, replace=False
+    )
+    for solver in solvers:
+        cascade(solver, 3 * solver.base.state.apparent_mva, lines)
+    assert_same_state(solvers[0].state, solvers[1].state)
 
 
 @both

@@ -22,6 +22,7 @@ _MAX_CUTS, _MAX_STALLS = 40, 2
 _FINE, _FINEST = 1 / 4, 1 / 32
 """Fading ends when a step this short fails; the second while none has succeeded."""
 _NOISE_MVAR = 1e-3
+_WIDE_RAD = np.pi / 4
 _STIFFNESS = 2.0
 """The Mvar of the reactor that comes with each MVA of help, and whose draw the help makes up. So
 the help rises as the voltage falls, as a line's would. Otherwise it could start past the nose."""
@@ -147,10 +148,17 @@ class Collapse:
         rises = rise.max() > -2 * rise.min() and (reached.sum() < 0 or (before and not turn))
         if self._sags(here) or rise.max() < 1e-6 or not (rises or is_light):
             return None
+        if before and not is_light and self._slips(before, here, rise.max()):
+            return None
         near: Bools = rise >= rise.max() / 3
         strain, need = self._strain(here, here.at_limit, reactors, 1j * near, power, share)
         surplus = need / np.abs(strain.imag).max() if strain.imag.any() else 0.0
         return Runaway(near, max(surplus, _NOISE_MVAR))
+
+    def _slips(self, before: Profile, here: Profile, rise_pu: float) -> bool:
+        """Whether a wide angle grows faster than any voltage, as beside a series capacitor."""
+        was, angle = np.abs(self._across(before)), np.abs(self._across(here))
+        return bool(((angle > _WIDE_RAD) & (angle - was > rise_pu)).any())
 
     def _fade(
         self, start: Profile, here: Profile, power: Phasors, share: Floats, reactors: Floats | None
@@ -227,22 +235,23 @@ class Collapse:
     def _giving_way(self, before: Profile | None, here: Profile) -> Phasors:
         """Weights on the falling voltages and the widening angles across lines. Each counts by
         the square of the share of its margin that the last step used."""
-        lines, tail, head = self._lines()
-        unshifted = np.exp(-1j * np.deg2rad(self._base.data.grid.lines.shift_deg[lines]))
-
-        def across(voltage: Phasors) -> Floats:
-            return np.angle(voltage[tail] * voltage[head].conj() * unshifted)
-
-        size, angle = np.abs(here.voltage_pu), across(here.voltage_pu)
+        _, tail, head = self._lines()
+        size, angle = np.abs(here.voltage_pu), self._across(here)
         fallen, widened = np.full(len(size), 1e-3), np.full(len(angle), 1e-3)
         if before:
             fallen = np.maximum(np.abs(before.voltage_pu) - size, 1e-6)
-            widened = np.maximum(np.abs(angle) - np.abs(across(before.voltage_pu)), 1e-6)
+            widened = np.maximum(np.abs(angle) - np.abs(self._across(before)), 1e-6)
         by_bus = fallen**2 / (np.maximum(size - self._floor, 0) + fallen) ** 3
         by_line = widened**2 / (np.maximum(np.pi / 2 - np.abs(angle), 0) + widened) ** 3
         by_line *= np.sin(angle)
         n = len(size)
         return sum_by(tail, by_line, n) - sum_by(head, by_line, n) - 1j * by_bus * size
+
+    def _across(self, at: Profile) -> Floats:
+        """The angle across each of the island's lines, less its phase shift."""
+        lines, tail, head = self._lines()
+        unshifted = np.exp(-1j * np.deg2rad(self._base.data.grid.lines.shift_deg[lines]))
+        return np.angle(at.voltage_pu[tail] * at.voltage_pu[head].conj() * unshifted)
 
     def _lines(self) -> tuple[Ints, Ints, Ints]:
         """The island's closed lines, and the places of their ends among its buses."""

@@ -79,9 +79,9 @@ def _merged_case(data: AcData, island: Ints, fed: Bools) -> dict[str, Array]:
     lines = network.closed & fed[network.tail]
     link_on, count = links_between(grid, fed), len(gen)
     load = sum_phasors(grid.node, data.load_mva, n) - link_injection(grid, link_on)
-    units = ReactiveUnits.of(data, link_on)
-    fixed_mvar = units.plants(data.running, link_on, island, True).unit_mvar
-    load -= sum_phasors(units.node[count:], 1j * fixed_mvar[count:], n)
+    every = ReactiveUnits.of(data, link_on)
+    fixed_mvar = every.plants(data.running, link_on, island, True).unit_mvar
+    load -= sum_phasors(every.node[count:], 1j * fixed_mvar[count:], n)
     shunt = data.shunt_pu.copy()
     if "branch_shunt" in grid.ac:
         for end, (g, b) in zip(

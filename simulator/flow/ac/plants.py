@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.arrays import Bools, Floats, Frozen, Ints, sum_by
+from simulator.arrays import Array, Bools, Floats, Frozen, Ints, sum_by
 from simulator.flow.ac.data import AcData, Regulation
 
 _PLAUSIBLE_RANGE_MVAR = 1.0, 1e4
@@ -48,6 +48,8 @@ class ReactiveUnits(Frozen):
     exponent: Ints
     link: Ints
     """The link with which it stops, or -1."""
+    is_plain: Bools
+    """No device holds a voltage from its node, whose set point is then as in ``Regulation``."""
     rank: Ints
     """The units in the order in which their set points count: converters first, as in MATPOWER."""
 
@@ -58,7 +60,7 @@ class ReactiveUnits(Frozen):
         rows, others = grid.devices.controls, grid.devices.compensators
         sources = grid.devices.sources.where(grid.devices.sources.holds_terminal)
 
-        def column(of_generators: object, of_others: object, of_sources: object) -> Floats:
+        def column(of_generators: object, of_others: object, of_sources: object) -> Array:
             parts = (of_generators, count), (of_others, len(others)), (of_sources, len(sources))
             return np.concatenate([np.broadcast_to(np.asarray(v), size) for v, size in parts])
 
@@ -69,6 +71,7 @@ class ReactiveUnits(Frozen):
         held_bus[rows.generator], share[rows.generator] = rows.held_bus, rows.share
         remote = rows.held_bus != rows.bus
         set_point[rows.generator[remote]] = rows.set_point_pu[remote]
+        holders = np.r_[rows.bus, others.bus[~np.isnan(others.set_point_pu)], sources.bus]
         is_alone = (np.array(others.kind, str) == "vsc") & ~np.r_[link_on, False][others.link]
         return cls(
             bus=bus,
@@ -83,6 +86,7 @@ class ReactiveUnits(Frozen):
             max_mvar=column(data.max_mvar, others.max_mvar, np.inf),
             exponent=column(0, others.exponent, 0),
             link=column(-1, np.where(is_alone, -1, others.link), -1),
+            is_plain=~np.isin(grid.node[bus], grid.node[holders]),
             rank=np.argsort(column(True, others.link < 0, True), kind="stable"),
         )
 
@@ -106,9 +110,10 @@ class ReactiveUnits(Frozen):
         fixed = np.where(willing & regulates[node], self.min_mvar, self.mvar)
         fixed[able | ~on] = 0
 
-        units = self.rank[able[self.rank]]
+        units, leading = np.flatnonzero(able), able | (willing & regulates[node] & self.is_plain)
+        ranked = self.rank[leading[self.rank]]
         at, span = node[units], span[units]
-        first = units[np.sort(np.unique(at, return_index=True)[1])[::-1]]
+        first = ranked[np.sort(np.unique(node[ranked], return_index=True)[1])[::-1]]
         reaches = island[self.target[first]] == island[node[first]]
         target, wanted = np.arange(n), np.ones(n)
         target[node[first[reaches]]] = self.target[first[reaches]]

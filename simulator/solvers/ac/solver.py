@@ -61,7 +61,7 @@ class CompiledAcSolver(AcSolver):
         self._pack()
 
     def _device_island(self) -> Callable[..., DeviceIsland]:
-        shared = {"workspace": self._workspace, "scratch": self.scratch}
+        shared: dict[str, Any] = {"workspace": self._workspace, "scratch": self.scratch}
         return partial(CompiledDeviceIsland, **shared, column=self._pattern.column)
 
     def _settle_changed(self) -> bool:
