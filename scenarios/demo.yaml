@@ -1,4 +1,4 @@
-# The IEEE 118-bus grid survives any one outage. What saves most when a storm takes five lines?
+# The IEEE 118-bus grid survives any one outage. What saves most when five random lines fail?
 seed: 1
 grid:
   case: case118
