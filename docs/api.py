@@ -13,6 +13,7 @@ SECTIONS = {
     "Grids": ("load_grid", "Grid"),
     "One cascade": ("simulate", "CascadeResult", "Event", "SheddingEvent"),
     "Studies": ("run_study", "open_results", "Results", "write_report", "figures"),
+    "Upgrades": ("reinforce", "Reinforcement"),
     "Factors and partitions": (
         *("Factors", "ReactanceChange"),
         *("partition_grid", "Partition", "PartitionStep"),

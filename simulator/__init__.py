@@ -28,6 +28,7 @@ __all__ = [
     "Policy",
     "ReactanceChange",
     "Redispatch",
+    "Reinforcement",
     "Results",
     "SetOutputs",
     "SheddingEvent",
@@ -38,6 +39,7 @@ __all__ = [
     "load_grid",
     "open_results",
     "partition_grid",
+    "reinforce",
     "run_study",
     "simulate",
     "write_report",
@@ -51,6 +53,8 @@ _HOMES = {
     "study.cascade_result": ("CascadeResult",),
     "study.run": ("run_study",),
     "study.results": ("Results", "open_results"),
+    "planning.choose": ("reinforce",),
+    "planning.result": ("Reinforcement",),
     "partition.whole": ("Partition", "PartitionStep", "partition_grid"),
     "sensitivity.factors": ("Factors", "ReactanceChange"),
     "report.page": ("write_report",),
@@ -66,6 +70,13 @@ def _draw(kind: str, *arguments: Any) -> Any:
     return getattr(drawings, f"draw_{kind}")(*arguments)
 
 
+def _write_plan(*arguments: Any) -> None:
+    from simulator.report.reinforcement import write_page
+
+    write_page(*arguments)
+
+
+display.drawers["reinforcement"] = _write_plan
 display.drawers.update({kind: partial(_draw, kind) for kind in ("grid", "cascade")})
 
 if TYPE_CHECKING:
@@ -75,6 +86,8 @@ if TYPE_CHECKING:
     from simulator.grid.model import Grid
     from simulator.outages.base import Outages, Target
     from simulator.partition.whole import Partition, PartitionStep, partition_grid
+    from simulator.planning.choose import reinforce
+    from simulator.planning.result import Reinforcement
     from simulator.readers.load import load_grid
     from simulator.report import figures
     from simulator.report.page import write_report

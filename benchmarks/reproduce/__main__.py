@@ -4,7 +4,10 @@ import logging
 import sys
 from importlib import import_module
 
-NAMES = ("zocca", "lan", "guo", "soltan", "risk", "coverage", "policies", "refinement", "ac")
+NAMES = (
+    *("zocca", "lan", "guo", "soltan", "risk", "coverage", "policies", "refinement", "ac"),
+    "reinforce",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

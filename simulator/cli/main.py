@@ -25,6 +25,7 @@ COMMANDS = (
     "export",
     "replay",
     "report",
+    "reinforce",
     "flows",
     "inspect",
     "partition",

@@ -40,5 +40,9 @@ SCENARIO = Kind(
     _has(rb"(?im)\A[^\0]*?^\W*(grid|outages|policies)\W? *:"),
     False,
 )
+PLAN_SCENARIO = Kind(
+    "the scenario of a plan", (".yaml", ".yml"), _has(rb"\A#[^\n]* gridcascade reinforce"), False
+)
+PLAN_PAGE = Kind("the page of a plan", (".html", ".htm"), _has(rb"plan of upgrades</title>"))
 GRID_TABLE = Kind("a table of a grid", (".csv",), _has(rb"(?i)bus|name|from"), False)
 LOAD_TABLE = Kind("a table of load", (".csv",), _has(rb"\Ahour,duration_h,load_mw"), False)

@@ -1,0 +1,1 @@
+"""Choosing upgrades: the most risk removed for a budget."""
