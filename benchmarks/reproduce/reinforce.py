@@ -89,7 +89,6 @@ def main() -> None:
         "objective is `lost_mw`.",
         " ".join(findings(year)),
         steps(year),
-        page="reinforce",
     )
 
 
