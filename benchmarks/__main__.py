@@ -7,7 +7,7 @@ from importlib import import_module
 
 NAMES = (
     *("cascades", "bulk", "risk", "profile", "lightsim", "localization", "scaling", "startup"),
-    *("scale_out", "planning", "ac", "lodf", "secure"),
+    *("scale_out", "planning", "ac", "lodf", "secure", "screens", "year"),
 )
 
 if __name__ == "__main__":

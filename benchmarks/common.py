@@ -144,5 +144,10 @@ def command(*arguments: Any) -> tuple[float, float]:
         return elapsed, int(pipe.read()) / 1024
 
 
+def run_in_own_process(scenario: Path, output: Path, workers: int) -> tuple[float, float]:
+    script = "run_study(*sys.argv[1:3], workers=int(sys.argv[3]), force=True)"
+    return command(f"from simulator import run_study\n{script}", scenario, output, workers)
+
+
 def gridcascade(*arguments: Any) -> tuple[float, float]:
     return command("from simulator.cli.main import main; main()", *arguments)

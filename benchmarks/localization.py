@@ -15,7 +15,7 @@ WORKLOADS = {
 REFINED = {"kind": "refine", "clusters": 4}
 
 
-@patch("simulator.study.chunks.SCREEN_FROM", math.inf)  # the screen would skip the quiet trials
+@patch("simulator.study.screens.SCREEN_FROM", math.inf)  # the screen would skip the quiet trials
 def main(case: str = "case1888rte") -> None:
     rows = []
     for name, (capacity, relay, trials) in WORKLOADS.items():

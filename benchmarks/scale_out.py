@@ -5,12 +5,7 @@ from tempfile import TemporaryDirectory
 
 import yaml
 
-from benchmarks.common import HEAVY, command, gridcascade, pairs, show
-
-RUN = (
-    "from simulator import run_study\n"
-    "run_study(*sys.argv[1:3], workers=int(sys.argv[3]), force=True)"
-)
+from benchmarks.common import HEAVY, gridcascade, pairs, run_in_own_process, show
 
 
 def main() -> None:
@@ -20,7 +15,7 @@ def main() -> None:
         def run(case: str, trials: int, workers: int, record: str) -> dict[str, object]:
             study = {"seed": 1, "grid": {"case": case, "capacity": HEAVY}, "outages": pairs(trials)}
             scenario.write_text(yaml.safe_dump(study | {"record": record}))
-            elapsed, peak = command(RUN, scenario, output, workers)
+            elapsed, peak = run_in_own_process(scenario, output, workers)
             row = {"case": case, "record": record, "workers": workers, "trials": trials}
             return row | {"s": elapsed, "peak MB": peak, "file MB": output.stat().st_size / 1e6}
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
@@ -16,7 +17,7 @@ from simulator.cascade.events import HIDDEN, OUTAGE, OVERLOAD, POLICY, Outage, O
 from simulator.cascade.state import CascadeState, Rules
 from simulator.grid.model import Grid
 from simulator.model.stream_kernels import purpose
-from simulator.sensitivity.screening import QUIET, UNKNOWN
+from simulator.sensitivity.screening import QUIET, UNKNOWN, fits
 from simulator.solvers.bulk import (
     BUS,
     GENERATOR,
@@ -31,6 +32,9 @@ from simulator.solvers.bulk import (
 )
 from simulator.solvers.interface import Solver
 from simulator.solvers.screened import ScreenedSolver
+
+if TYPE_CHECKING:
+    from simulator.solvers.sparse_screen.screen import SparseScreen
 
 _KINDS = tuple(Outcome.__annotations__.values())
 _NUMBERS = [
@@ -124,6 +128,7 @@ class Shortcuts:
 
     def __init__(self, solver: Solver) -> None:
         self._solver = proxy(solver)
+        self._sparse: dict[bool, SparseScreen] = {}
 
     @cached_property
     def _lanes(self) -> BulkSolver | None:
@@ -134,6 +139,17 @@ class Shortcuts:
     @cached_property
     def screen(self) -> ScreenedSolver:
         return ScreenedSolver(self._solver)
+
+    @cached_property
+    def fits_dense_screen(self) -> bool:
+        return fits(self._solver.model.network)
+
+    def sparse_screen(self, pairs: bool) -> "SparseScreen":
+        from simulator.solvers.sparse_screen.screen import SparseScreen
+
+        if pairs not in self._sparse:
+            self._sparse[pairs] = SparseScreen(self._solver, pairs)
+        return self._sparse[pairs]
 
     def apply(self, rules: Rules, state: CascadeState) -> bool:
         """Whether lanes can end whole cascades under these rules from this state."""
@@ -226,14 +242,16 @@ class Shortcuts:
 
     @staticmethod
     def _outcomes(state: CascadeState, onset: Onset, found: Endings, cause: int) -> Outcomes:
-        outcomes = Outcomes.pending(len(found.done))
+        outcomes = Outcomes(
+            np.zeros((len(_KINDS), len(found.done))), found.done, found.consequences
+        )
         served, (opened, rounds, tripped, islands) = onset.served_mw * found.served, found.counts.T
         columns = {
             "yield_": served / state.demand_mw,
             "lost_mw": state.demand_mw - served,
             "rounds": state.round + rounds,
-            "failed_lines": state.failed_lines + tripped + opened * (cause == OUTAGE),
-            "switched_lines": state.switched_lines + opened * (cause == POLICY),
+            "failed_lines": state.failed_lines + (tripped + opened if cause == OUTAGE else tripped),
+            "switched_lines": state.switched_lines + (opened if cause == POLICY else 0),
             "islands": islands,
             "duration_s": state.time_s,
             **{f"lost_{name}_mw": state.lost_mw[blamed] for blamed, name in _LOST.items()},
@@ -241,8 +259,10 @@ class Shortcuts:
         for blamed, lost_mw in zip((cause, OVERLOAD, HIDDEN), found.lost_mw.T, strict=True):
             columns[f"lost_{_LOST[blamed]}_mw"] += lost_mw
         for name, values in columns.items():
-            np.copyto(outcomes.column(name), values, where=found.done)
-        outcomes.done, outcomes.consequences = found.done, found.consequences
+            if isinstance(values, np.ndarray) or values:
+                outcomes.column(name)[:] = values
+        if len(left := np.flatnonzero(~found.done)):
+            outcomes.table[:, left] = Outcomes.pending(1).table
         return outcomes
 
 

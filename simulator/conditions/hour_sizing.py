@@ -1,6 +1,7 @@
 """What capacities and a warm dispatch need to know of all the hours."""
 
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from simulator.conditions.sizing import flow_settings
 from simulator.conditions.systems import Systems
 from simulator.errors import InputError, quietly
 from simulator.solvers.bulk import OutageSets
-from simulator.solvers.listed_screen import screen_for
+from simulator.solvers.listed_screen import ListedScreen, screen_for
 
 _PROBES = 24
+
+_screens: WeakKeyDictionary[Systems, ListedScreen | None] = WeakKeyDictionary()
+"""The hours come in parts, which share one."""
 
 
 def largest_in_hours(systems: Systems, settings: CascadeSettings, hours: Ints) -> Floats:
@@ -22,9 +26,9 @@ def largest_in_hours(systems: Systems, settings: CascadeSettings, hours: Ints) -
     the capacities need that, its largest after any one line's outage too."""
     grid, settings = systems.grid, flow_settings(settings)
     largest, lines = np.zeros((2, grid.n_lines)), np.flatnonzero(grid.network.closed)
-    screen = None
-    if systems.capacity.needs_outages and len(hours) > 1:
-        screen = screen_for(grid, OutageSets.of(lines[:, None]), np.ones(grid.n_lines))
+    if systems.capacity.needs_outages and len(systems.hours or ()) > 1 and systems not in _screens:
+        _screens[systems] = screen_for(grid, OutageSets.of(lines[:, None]), np.ones(grid.n_lines))
+    screen = _screens.get(systems)
     with quietly():
         for hour in hours.tolist():
             system = systems.unlimited(hour)

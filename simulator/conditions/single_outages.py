@@ -1,19 +1,23 @@
 """Each line's outage on its own, by any solver: the flows before a relay acts."""
 
-import time
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.errors import SingularGridError, notice, some
-from simulator.grid.topology import find_blocks
+from simulator.conditions.spreading import largest_of
+from simulator.errors import SingularGridError, notice, quietly, some
+from simulator.grid.model import Grid
 from simulator.solvers.interface import Solver
 
-_PROGRESS_EVERY_S = 10
+if TYPE_CHECKING:
+    from simulator.sensitivity.largest_flows import Superposition
+
 _MANY_LINES = 5000
 """With fewer, the plain loop takes about a second at most."""
-_IDLE_MW = 1e-10
 
 
 def each_outage(solver: Solver, lines: Ints) -> Iterator[int]:
@@ -27,13 +31,18 @@ def each_outage(solver: Solver, lines: Ints) -> Iterator[int]:
         try:
             solver.trip(np.array([line], np.int64))
         except SingularGridError:
-            unsolved.append(grid.line_label(line))
+            unsolved.append(line)
         else:
             yield line
     solver.reset()
+    _tell_of(grid, unsolved)
+
+
+def _tell_of(grid: Grid, unsolved: list[int]) -> None:
     if unsolved:
+        labels = some([grid.line_label(line) for line in unsolved])
         notice(
-            f"{grid.name}: without line {some(unsolved)}, positive and negative reactances cancel "
+            f"{grid.name}: without line {labels}, positive and negative reactances cancel "
             "and no flow exists; check the lines with a negative reactance"
         )
 
@@ -44,41 +53,44 @@ def largest_flows(solver: Solver) -> Floats:
     On a large grid under DC flow, most come by superposition.
     """
     solver.reset()
-    largest, left = solver.carried_mva().copy(), solver.closed().copy()
-    progress = _Progress(solver.model.system.grid.name, int(left.sum()))
-    if left.sum() >= _MANY_LINES and solver.voltage_pu() is None:
-        for lines in _by_superposition(solver, largest):
-            left[lines] = False
-            progress.add(len(lines))
-    for _ in each_outage(solver, np.flatnonzero(left)):
-        np.maximum(largest, solver.carried_mva(), out=largest)
-        progress.add(1)
-    return largest
+    grid, lines = solver.model.system.grid, np.flatnonzero(solver.closed())
+    work = _Outages(solver, len(lines) >= _MANY_LINES and solver.voltage_pu() is None)
+    largest, unsolved = largest_of(f"{grid.name}: sizing by single outages", work, lines)
+    _tell_of(grid, np.flatnonzero(unsolved).tolist())
+    return np.array(largest)
 
 
-def _by_superposition(solver: Solver, largest_mw: Floats) -> Iterator[Ints]:
-    """Raises ``largest_mw`` for the outages that need no solver, and yields their lines."""
-    from simulator.sensitivity.largest_flows import raise_to_outage_flows, raise_to_split_flows
+@dataclass(frozen=True, eq=False)
+class _Outages:
+    solver: Solver
+    superposes: bool
 
-    state, flow_mw = solver.state(), solver.flow_mw()
-    network = solver.model.network.without(np.flatnonzero(~state.closed))
-    bridges, idle = find_blocks(network).bridges, np.abs(flow_mw) < _IDLE_MW
-    yield np.flatnonzero(bridges & idle)  # both sides are in balance already
-    meshed, loaded = np.flatnonzero(state.closed & ~bridges), np.flatnonzero(bridges & ~idle)
-    yield from raise_to_outage_flows(network, meshed, flow_mw, largest_mw)
-    if not (state.link_on.any() or solver.model.units.share.any()):
-        by_bus_mw = np.c_[state.supply_mw, state.demand_mw + state.absorbed_mw]
-        yield from raise_to_split_flows(network, loaded, flow_mw, largest_mw, by_bus_mw)
+    def __reduce__(self) -> tuple[type, tuple[Solver, bool]]:
+        return _Outages, (self.solver, self.superposes)
 
+    def __call__(self, lines: Ints) -> Floats:
+        """Two rows: the largest flows, and 1 for each of these lines that leaves no solution."""
+        solver = self.solver
+        solver.reset()
+        found = np.zeros((2, solver.model.network.n_lines))
+        largest, is_left = found
+        largest[:], is_left[lines] = solver.carried_mva(), 1
+        if self.superposes:
+            is_left[self._superposition.raise_to_flows(lines, largest)] = 0
+        with quietly():
+            for line in each_outage(solver, np.flatnonzero(is_left)):
+                np.maximum(largest, solver.carried_mva(), out=largest)
+                is_left[line] = 0
+        return found
 
-class _Progress:
-    """A notice now and then, so that short work says nothing."""
+    @cached_property
+    def _superposition(self) -> "Superposition":
+        from simulator.sensitivity.largest_flows import Superposition
 
-    def __init__(self, name: str, total: int) -> None:
-        self._name, self._total, self._done, self._last = name, total, 0, time.monotonic()
-
-    def add(self, count: int) -> None:
-        self._done += count
-        if time.monotonic() > self._last + _PROGRESS_EVERY_S:
-            self._last = time.monotonic()
-            notice(f"{self._name}: {self._done:,} of {self._total:,} single outages solved")
+        state, model = self.solver.state(), self.solver.model
+        scales = not (state.link_on.any() or model.units.share.any())
+        return Superposition(
+            model.network.without(np.flatnonzero(~state.closed)),
+            self.solver.flow_mw().copy(),
+            np.c_[state.supply_mw, state.demand_mw + state.absorbed_mw] if scales else None,
+        )

@@ -45,6 +45,10 @@ class _Combinations(ArrayPlan):
     def __len__(self) -> int:
         return self.count
 
+    @property
+    def has_pairs_in_order(self) -> bool:
+        return self.k == 2 and self.element != "buses"
+
     def sets_at(self, trials: Ints) -> OutageSets:
         chosen = self.pool[combinations_at(trials, len(self.pool), self.k)]
         return OutageSets.of(chosen, element=ELEMENTS[self.element])

@@ -107,6 +107,11 @@ class RareSets(WeightedPlan):
         return int(self._firsts[-1] + self.further[-1])
 
     @property
+    def has_pairs_in_order(self) -> bool:
+        """Not beside lines that are certain to fail, which make every set larger."""
+        return self.tail.exact == 2 and not len(self.certain)
+
+    @property
     def beyond(self) -> float:
         return float(np.exp(self.tail.reach[-1, 0]))
 
@@ -171,10 +176,13 @@ def _dangerous(engine: Engine, pool: Ints, chance: Floats, samples: int) -> tupl
     """
     if not engine.solver.has_bulk_twin or samples < 2 * _AIMED_EVERY:
         return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    screen = shortcuts_for(engine.solver).screen
+    shortcuts = shortcuts_for(engine.solver)
 
     def verdicts(sets: Ints) -> Ints:
-        return screen.verdicts(OutageSets.of(pool[sets]))[0]
+        lines = OutageSets.of(pool[sets])
+        if shortcuts.fits_dense_screen:
+            return shortcuts.screen.verdicts(lines)[0]
+        return shortcuts.sparse_screen(pairs=sets.shape[1] > 1).verdicts(lines)
 
     alone = verdicts(np.arange(len(pool))[:, None])
     others, is_meshed = (

@@ -27,7 +27,7 @@ from simulator.results.layout import (
     Header,
     Inputs,
 )
-from simulator.results.packing import packed, unpacked
+from simulator.results.packing import unpacked, unzipped
 
 
 def _holds_results(raw: IO[bytes]) -> bool:
@@ -52,17 +52,29 @@ def header_of(path: Path) -> Path:
     return parts_of(path) / "header.h5"
 
 
-def _chunk_file(path: Path, index: int) -> Path:
-    return parts_of(path) / f"{index:08}.npz"
+def _chunk_file(path: Path, index: int, version: int = VERSION) -> Path:
+    return parts_of(path) / f"{index:08}.{'chunk' if version > 2 else 'npz'}"
+
+
+def _read_chunk(file: Path, tables: Sequence[str], version: int) -> Chunk:
+    if version > 2:
+        return {
+            table: {
+                name: np.require(values, requirements=["C", "W"])
+                for name, values in columns.items()
+            }
+            for table, columns in unpacked(file.read_bytes(), tables).items()
+        }
+    with np.load(file) as arrays:
+        return unzipped(arrays, tables, version)
 
 
 def read_journal(path: Path, tables: Sequence[str], version: int = VERSION) -> Iterator[Chunk]:
     """The finished chunks of the study that writes ``path``, up to the first that is damaged."""
     index = 0
-    while (file := _chunk_file(path, index)).exists():
+    while (file := _chunk_file(path, index, version)).exists():
         try:
-            with np.load(file) as arrays:
-                chunk = unpacked(arrays, ("runs", *tables), version)
+            chunk = _read_chunk(file, ("runs", *tables), version)
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             notice(f"{file} is damaged; the trials from there on count as not yet run")
             return
@@ -163,16 +175,15 @@ class Journal:
         self._drop_from(self._count)
 
     def _drop_from(self, index: int) -> None:
-        for file in parts_of(self.path).glob("*.npz"):
-            if file.name >= _chunk_file(self.path, index).name:
+        for file in parts_of(self.path).iterdir():
+            if file.stem.isdecimal() and int(file.stem) >= index:
                 file.unlink()
 
-    def append(self, chunk: Chunk) -> None:
+    def append(self, chunk: Chunk, packed: bytes) -> None:
         assert self._writer is not None
-        writing = parts_of(self.path) / "writing"
-        with open(writing, "wb") as file:
-            np.savez(file, **packed(chunk))  # type: ignore[arg-type]
-        # No sync: after a power cut, the zip's checksums tell which chunks to run again.
+        writing = self._building.with_name("writing")
+        writing.write_bytes(packed)
+        # No sync: after a power cut, checksums tell which chunks to run again.
         writing.replace(_chunk_file(self.path, self._count))
         self._count += 1
         self._writer.append(chunk)

@@ -153,12 +153,16 @@ def weigh_cuts(s: Listed, now: Balanced, need: Floats, lost: Floats, generation:
 def find_levels(s: Listed, now: Balanced, need: Floats, order: Ints, level: Floats) -> None:
     """By cut: the ``level`` at which ``min(level * share, room)`` of the units that are left sums
     to its need, or NaN. ``order`` has the units of each direction, as they run out of room."""
-    is_gone = np.zeros(len(now.unit_mw), np.bool_)
+    is_gone, all_shares = np.zeros(len(now.unit_mw), np.bool_), np.zeros((2, s.island.max() + 1))
+    for unit in range(len(is_gone)):
+        for side in range(2):
+            all_shares[side, s.island[now.unit_bus[unit]]] += now.share[side, unit]
     for cut in range(len(need)):
         level[cut] = 0.0 if abs(need[cut]) < 1e-12 else np.nan
         if not abs(need[cut]) >= 1e-12:
             continue
-        side, left, shares = int(need[cut] < 0), abs(need[cut]), 0.0
+        side, left = int(need[cut] < 0), abs(need[cut])
+        shares = whole = all_shares[side, s.cut_island[cut]]
         room, share, gone = (
             now.room[side],
             now.share[side],
@@ -166,11 +170,7 @@ def find_levels(s: Listed, now: Balanced, need: Floats, order: Ints, level: Floa
         )
         for unit in gone:
             is_gone[unit] = True
-        for unit in order[side]:
-            shares += share[unit] * (
-                not is_gone[unit] and s.island[now.unit_bus[unit]] == s.cut_island[cut]
-            )
-        whole = shares
+            shares -= share[unit]
         for unit in order[side]:
             if (
                 is_gone[unit]
@@ -178,7 +178,7 @@ def find_levels(s: Listed, now: Balanced, need: Floats, order: Ints, level: Floa
                 or s.island[now.unit_bus[unit]] != s.cut_island[cut]
             ):
                 continue
-            if shares > 1e-9 * whole and left * share[unit] < (room[unit] - _NOTHING_MW) * shares:
+            if shares > 1e-5 * whole and left * share[unit] < (room[unit] - _NOTHING_MW) * shares:
                 level[cut] = left / shares
                 break
             left, shares = left - room[unit], shares - share[unit]
@@ -193,6 +193,20 @@ def _add(flow: Floats, factor: Floats, mw: float) -> None:
     if mw != 0.0:
         for line in range(len(flow)):
             flow[line] += mw * factor[line]
+
+
+@kernel
+def _least_spare(flow: Floats, limit: Floats, per_mw: Floats, work: Floats) -> float:
+    """The least scaled headroom, or 0. Floats of one sign order as their bits do, and only the
+    least of integers is found with vector instructions."""
+    for line in range(len(flow)):
+        work[line] = (limit[line] - abs(flow[line]) - 1e-3) * per_mw[line]
+    bits = work.view(np.int64)
+    least = bits[0]
+    for line in range(len(bits)):
+        least = min(least, bits[line])
+    bits[0] = max(least, 0)
+    return work[0]
 
 
 @kernel
@@ -221,6 +235,7 @@ def judge_cuts(
         np.empty(m),
         np.empty(8),
     )
+    per_mw = 1 / s.scale
     for unit in units:
         _add(slope, h[now.unit_bus[unit]], sign * share[unit])
     for cut in cuts:
@@ -240,9 +255,7 @@ def judge_cuts(
         for bus in s.bus[s.bus_start[s.part_start[cut]] : s.bus_start[s.part_start[cut + 1]]]:
             _add(base, h[bus], now.demand[bus])
             moved += now.demand[bus]
-        spare = np.inf
-        for line in range(m):
-            spare = min(spare, (now.limit[line] - abs(base[line]) - 1e-3) / s.scale[line])
+        spare = _least_spare(base, now.limit, per_mw, after) if m else np.inf
 
         for j in range(s.set_start[cut], s.set_start[cut + 1]):
             first, lines = s.line_start[j], s.line[s.line_start[j] : s.line_start[j + 1]]
@@ -269,7 +282,8 @@ def judge_cuts(
                 if not is_quiet or (bound < spare and error < 1e-3):
                     quiet[j] = is_quiet
                     continue
-            after[:] = base
+            for line in range(m):
+                after[line] = base[line]
             for i in range(k):
                 at_tail, at_head, mw = h[s.tail[lines[i]]], h[s.head[lines[i]]], y[i]
                 for line in range(m):

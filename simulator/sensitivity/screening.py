@@ -22,12 +22,12 @@ QUIET, OVERLOADS, UNKNOWN = range(3)
 """Verdicts: surely no overload; one or nearly one; and a set that the screen cannot judge."""
 
 MAX_MESHED = 6000
-"""With more lines than this, the factors would take about 300 MB, and there is no screen."""
+"""With more lines than this, the factors would take about 300 MB, and this screen is not used."""
 
 _MAX_LINES = 8
 _LISTED = 32
 _SMALL_PIVOT = 1e-4
-_ROUNDING_MW = 2e-7
+ROUNDING_MW = 2e-7
 
 
 class Screen(NamedTuple):
@@ -58,19 +58,27 @@ class Screen(NamedTuple):
     """A bound on the error of a factor."""
 
 
+def fits(network: Network) -> bool:
+    """Whether the factors and the bases take little enough memory."""
+    closed = int(network.closed.sum())
+    if closed <= MAX_MESHED:
+        return True
+    return (closed - int(find_blocks(network).bridges.sum())) * closed <= MAX_MESHED**2
+
+
 def build_screen(network: Network, level_mw: Floats, flow_mw: Floats) -> Screen | None:
     """For the onset alone. :func:`set_base` must follow for every bridge that is to be judged."""
+    if not fits(network):
+        return None
     blocks = find_blocks(network)
     lines, bridges = (
         np.flatnonzero(network.closed & ~blocks.bridges),
         np.flatnonzero(blocks.bridges),
     )
     m = len(lines)
-    if m * (m + len(bridges)) > MAX_MESHED**2:
-        return None
     meshed, base_of = np.full(network.n_lines, -1), np.zeros(network.n_lines, np.int64)
     meshed[lines], base_of[bridges] = np.arange(m), 1 + np.arange(len(bridges))
-    limit, block = level_mw[lines] - _ROUNDING_MW, blocks.of_line[lines]
+    limit, block = level_mw[lines] - ROUNDING_MW, blocks.of_line[lines]
     inverse_room = 1 / np.maximum(limit - np.abs(flow_mw[lines]), 1e-30)
 
     depth = min(_LISTED, m)
@@ -115,7 +123,7 @@ def build_screen(network: Network, level_mw: Floats, flow_mw: Floats) -> Screen 
 
 def set_base(screen: Screen, base: int, level_mw: Floats, flow_mw: Floats) -> None:
     screen.flow[base] = flow_mw[screen.meshed >= 0]
-    screen.is_safe[base] = (np.abs(flow_mw) < level_mw - _ROUNDING_MW).all()
+    screen.is_safe[base] = (np.abs(flow_mw) < level_mw - ROUNDING_MW).all()
     limited = np.isfinite(screen.limit)
     now, at_onset = (screen.limit[limited] - np.abs(screen.flow[i, limited]) for i in (base, 0))
     screen.room[base] = (now / np.maximum(at_onset, 1e-30)).min(initial=1.0)

@@ -39,12 +39,16 @@ class OutageSets:
 
     def any(self, rows: Bools) -> Bools:
         """By set: whether it has one of these rows."""
-        return np.diff(np.cumsum(np.r_[0, rows])[self.start]) > 0
+        if not rows.any():
+            return np.zeros(len(self), np.bool_)
+        before = np.zeros(len(rows) + 1, np.int64)
+        np.cumsum(rows, out=before[1:])
+        return np.diff(before[self.start]) > 0
 
     def take(self, sets: Ints) -> "OutageSets":
-        sizes = self.sizes[sets]
+        sizes = self.start[1:][sets] - self.start[:-1][sets]
         start = np.concatenate([[0], np.cumsum(sizes)])
-        rows = np.arange(start[-1]) + np.repeat(self.start[sets] - start[:-1], sizes)
+        rows = np.arange(start[-1]) + np.repeat(self.start[:-1][sets] - start[:-1], sizes)
         return OutageSets(start, self.element[rows], self.position[rows], self.time_s[rows])
 
 

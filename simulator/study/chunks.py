@@ -3,7 +3,8 @@
 An error in one cascade is recorded as that run's failure, and the others go on.
 """
 
-from functools import cached_property, partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -25,15 +26,13 @@ from simulator.results.layout import (
     Chunk,
     columns_of,
     join_chunks,
-    outage_columns,
 )
+from simulator.results.packing import compact_columns
 from simulator.solvers.bulk import LINE, Consequences
 from simulator.study.condensing import condensed, every_row
 from simulator.study.job import Job, Stage, Task
 from simulator.study.log import Log
-
-SCREEN_FROM = 8
-"""Trials for each line. Setting the screen up costs about one solve for each line."""
+from simulator.study.screens import screening_of
 
 
 class _Outages:
@@ -44,10 +43,10 @@ class _Outages:
         self._given: dict[int, Outage] = {}
         self.plain: Bools = np.ones(len(trials), np.bool_)
         """Whether it has no error, and no part that comes later."""
-        in_plan = trials % len(job.plan)
+        in_plan = trials if trials[-1] < len(job.plan) else trials % len(job.plan)
         self.weight: Floats = np.ones(len(trials))
-        self.stratum: Ints = np.full(len(trials), PLAIN)
-        self.repeated: Ints = np.zeros(len(trials), np.int64)
+        self.stratum: Ints = np.full(len(trials), PLAIN, np.uint8)
+        self.repeated: Ints = np.zeros(len(trials), np.uint32)
         if isinstance(job.plan, WeightedPlan):
             self.sets, self.weight, self.stratum, self.repeated = job.plan.weighted_sets_at(in_plan)
             return
@@ -120,38 +119,43 @@ def _run_stage(job: Job, stage: Stage, point: int, trials: Ints) -> Chunk:
     ended = np.column_stack([found.done for found in outcomes]).ravel()
     log = _run_on_engines(job, stage, outages, outcomes, rows.kept, trials)
 
+    def for_each_policy(values: Array) -> Array:
+        return values if n_policies == 1 else np.repeat(values, n_policies)
+
     def by_run(values: Array) -> Array:
-        return np.repeat(values[rows.kept], n_policies)
+        return for_each_policy(values[rows.kept])
 
     sets, table = outages.sets, outcomes[0].table
     if len(ended) != len(trials) or n_policies > 1:
         sets = sets.take(by_run(np.arange(len(trials))))
         table = np.stack([found.table for found in outcomes], axis=2).reshape(-1, len(ended))
-    runs, tables = dict(zip(OUTCOME, table, strict=True)), log.tables()
+    runs: dict[str, Any] = dict(zip(OUTCOME, table, strict=True))
+    tables = log.tables()
     if job.is_watched:
         consequences = np.stack([found.consequences for found in outcomes], axis=1)
         runs |= dict(zip(Consequences._fields, consequences.reshape(len(ended), -1).T, strict=True))
     else:
-        runs |= dict.fromkeys(Consequences._fields, np.zeros(len(ended), np.uint8))
+        runs |= dict.fromkeys(Consequences._fields, 0)
     if job.records_events and ended.any():
         system = (stage.condition or job.engines[0].solver.model).system
         log.add_quiet(tables, ended, sets, _loading(system), runs["lost_outage_mw"])
     runs |= {
-        "point": np.full(len(ended), point),
+        "point": point,
         "trial": by_run(trials),
-        "policy": np.tile(job.policy_indices, len(ended) // n_policies),
-        "weight": np.repeat(rows.weight, n_policies),
+        "policy": np.tile(np.array(job.policy_indices, np.uint16), len(ended) // n_policies),
+        "weight": for_each_policy(rows.weight),
         "stratum": by_run(outages.stratum),
         "repeated": by_run(outages.repeated),
         "n_outages": sets.sizes,
-        "n_alike": np.repeat(rows.n_alike, n_policies),
+        "n_alike": for_each_policy(rows.n_alike),
         **{f"n_{name}": counts for name, counts in log.counts.items()},
     }
-    # Units differ in what they make, so such a row cannot say that for all of its runs.
-    runs["lost_generation_mw"] = np.where(runs["n_alike"], np.nan, runs["lost_generation_mw"])
+    if job.condenses:  # units differ in what they make, so a shared row cannot say that
+        runs["lost_generation_mw"] = np.where(runs["n_alike"], np.nan, runs["lost_generation_mw"])
+    struck = {"element": sets.element, "number": sets.position + 1, "time_s": sets.time_s}
     return tables | {
-        "runs": columns_of("runs", runs),
-        "outages": outage_columns(sets),
+        "runs": compact_columns("runs", runs, len(ended)),
+        "outages": compact_columns("outages", struck, len(sets.position)),
         "alike": columns_of("alike", {"step": rows.steps(n_policies)}),
     }
 
@@ -166,10 +170,13 @@ def _run_on_engines(
 ) -> Log:
     """Complete ``outcomes``, which are of the ``kept`` trials."""
     left = np.flatnonzero(~np.column_stack([found.done for found in outcomes]))
-    log, place = Log(len(outcomes[0].done) * len(outcomes)), np.arange(len(trials))[kept]
+    log = Log(len(outcomes[0].done) * len(outcomes))
+    if not len(left):
+        return log
+    place = np.arange(len(trials))[kept]
     rows, policies = np.divmod(left, len(outcomes))
     ran: list[dict[int, Outcome]] = [{} for _ in outcomes]
-    watched = job.is_watched and len(left) > 0
+    watched = job.is_watched
     watches = [Watch(e) if watched and isinstance(e, Engine) else None for e in stage.engines]
     given = left, rows, policies, place[rows], trials[place[rows]]
     for run, row, policy, index, trial in zip(*(own.tolist() for own in given), strict=True):
@@ -201,16 +208,13 @@ def _shortcut(job: Job, engine: Engine | InputError, outages: _Outages, trials: 
     """With events recorded, only the outages of lines after which nothing happens."""
     if not isinstance(engine, Engine):
         return Outcomes.pending(len(trials), job.is_watched)
-    sets, wanted, screen = outages.sets, outages.plain, None
-    if job.records_events:
+    sets, wanted = outages.sets, outages.plain
+    if job.records_events and sets.element.any():
         wanted = wanted & ~sets.any(sets.element != LINE)
-    may_screen = not (job.records_events and engine.start.steps)
-    if may_screen and engine.can_screen and job.screen is not None:
-        screen = partial(job.screen.endings, chosen=trials % len(job.plan))
-    screened = may_screen and job.trials >= SCREEN_FROM * engine.solver.model.network.n_lines
-    return engine.shortcut(
-        sets, trials, wanted, screened, job.records_events, job.is_watched, screen
-    )
+    dense, screen, is_for_singles = screening_of(job, engine, sets, trials)
+    if screen and is_for_singles and (job.records_events or not engine.has_shortcut):
+        wanted = wanted & screen(engine.solver).done  # the others take the engine, and no lanes
+    return engine.shortcut(sets, trials, wanted, dense, job.records_events, job.is_watched, screen)
 
 
 def _loading(system: System) -> Floats:

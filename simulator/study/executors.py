@@ -11,12 +11,11 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from simulator.arrays import Array
 from simulator.errors import InputError, StudyStopped, argument, describe_error, notice
 from simulator.results import packing
 from simulator.results.layout import Chunk
@@ -25,15 +24,18 @@ from simulator.study.job import Job, Task
 from simulator.study.own_code import OwnCode, SentModules
 from simulator.version import __version__
 
-Pending = Callable[[], tuple[Chunk, float]]
-"""Waits for a chunk, and returns it with the seconds that it took."""
+Pending = Callable[[], tuple[Chunk, bytes, float]]
+"""Waits for a chunk, and returns it, its packed form and the seconds that it took."""
 
-Sent = tuple[dict[str, Array], float]
+Sent = tuple[bytes, float]
 """The same as a worker sends it."""
+
+WORTH_WORKERS_S = 5.0
+"""Starting workers takes about a second, which shorter work would not repay."""
 
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 _POLL_S = 2.0
-_UNSENDABLE = (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError)
+UNSENDABLE = (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError)
 _worker = threading.local()
 """Engines are not safe to share, so each thread of a worker has its own."""
 
@@ -47,9 +49,10 @@ class Executor(Protocol):
     def close(self) -> None: ...
 
 
-def _timed(jobs: Sequence[Job], task: Task) -> tuple[Chunk, float]:
+def _timed(jobs: Sequence[Job], task: Task) -> tuple[Chunk, bytes, float]:
     start = time.perf_counter()
-    return run_chunk(jobs[task.point], task), time.perf_counter() - start
+    chunk = run_chunk(jobs[task.point], task)
+    return chunk, packing.packed(chunk), time.perf_counter() - start
 
 
 class InProcess:
@@ -76,9 +79,9 @@ def pack_jobs(jobs: Sequence[Job], code: OwnCode) -> bytes:
     try:
         try:
             packed = _pickled(jobs, list(files))
-        except _UNSENDABLE:
+        except UNSENDABLE:
             packed = _pickled(jobs, [name for name in code.homes if name in files])
-    except _UNSENDABLE as error:
+    except UNSENDABLE as error:
         raise InputError(
             f"a plug-in cannot be sent to workers ({error}); keep only plain data in it, "
             f"or run with {argument('workers', 1)}"
@@ -86,7 +89,16 @@ def pack_jobs(jobs: Sequence[Job], code: OwnCode) -> bytes:
     return pickle.dumps((files, packed))
 
 
-def _pickled(jobs: Sequence[Job], by_value: Sequence[str]) -> bytes:
+def pack_plainly(value: object) -> bytes:
+    """For work that is no job. A worker then has it as :func:`held`."""
+    return pickle.dumps(({}, _pickled([value], [])))
+
+
+def held() -> Any:
+    return _worker.jobs[0]
+
+
+def _pickled(jobs: Sequence[object], by_value: Sequence[str]) -> bytes:
     import cloudpickle
 
     registered = cloudpickle.list_registry_pickle_by_value()
@@ -120,12 +132,11 @@ def _start_process(payload: bytes, parent: int) -> None:
 
 
 def _run_in_process(task: Task) -> Sent:
-    chunk, seconds = _timed(_worker.jobs, task)
-    return packing.packed(chunk), seconds
+    return _timed(_worker.jobs, task)[1:]
 
 
-def _received(sent: Sent) -> tuple[Chunk, float]:
-    return packing.unpacked(sent[0]), sent[1]
+def _received(sent: Sent) -> tuple[Chunk, bytes, float]:
+    return packing.unpacked(sent[0]), *sent
 
 
 def _stopped(error: Exception) -> StudyStopped:
@@ -133,7 +144,7 @@ def _stopped(error: Exception) -> StudyStopped:
 
 
 def _pending(future: "_Future") -> Pending:
-    def wait() -> tuple[Chunk, float]:
+    def wait() -> tuple[Chunk, bytes, float]:
         try:
             return _received(future.result())
         except Exception as error:
@@ -188,6 +199,12 @@ class Processes:
                 return _pending(self._pool.submit(_run_in_process, task))
         except RuntimeError as error:
             raise _stopped(error) from error
+
+    def try_to_call(self, function: Callable[..., Any], *given: Any) -> Any:
+        """A future, or None if the workers are lost."""
+        with suppress(RuntimeError), _deaf_children():
+            return self._pool.submit(function, *given)
+        return None
 
     def close(self) -> None:
         self._pool.shutdown(kill_workers=True)
@@ -248,7 +265,7 @@ class Cluster:
             raise self._lost_scheduler() from error
         return lambda: self._wait(future)
 
-    def _wait(self, future: Any) -> tuple[Chunk, float]:
+    def _wait(self, future: Any) -> tuple[Chunk, bytes, float]:
         while True:
             try:
                 return _received(future.result(timeout=_POLL_S))

@@ -95,7 +95,7 @@ class Job:
         assert isinstance(self.plan, NamedSets)
         size = len(self.plan)
         for turn in range(task.start // size, -(-task.stop // size)):
-            stage = self._stage(turn % self.n_conditions)
+            stage = self.stage(turn % self.n_conditions)
             trials = np.arange(max(task.start, turn * size), min(task.stop, (turn + 1) * size))
             happens = (
                 np.ones(size, np.bool_)
@@ -104,7 +104,7 @@ class Job:
             )
             yield stage, int(trials[0]), trials[happens[trials - turn * size]]
 
-    def _stage(self, index: int) -> Stage:
+    def stage(self, index: int) -> Stage:
         last: Stage | None = vars(self).get("_last")
         if last is None or last.number != index:
             vars(self)["_last"] = last = self._built(index)

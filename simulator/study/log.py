@@ -55,9 +55,14 @@ class Log:
         self, tables: Chunk, quiet: Bools, sets: OutageSets, base: Floats, lost_mw: Floats
     ) -> None:
         """Put among ``tables`` the one step of each run that was screened, and solved no bus."""
-        own = sets.take(np.flatnonzero(quiet))
-        opens = ~np.isnan(base[own.position])
-        counts, lines = np.diff(np.cumsum(np.r_[0, opens])[own.start]), own.position[opens]
+        sizes = sets.sizes
+        counts, lines = sizes[quiet], sets.position[np.repeat(quiet, sizes)]
+        if np.isnan(base).any():
+            opens = ~np.isnan(base[lines])
+            counts, lines = (
+                np.diff(np.cumsum(np.r_[0, opens])[np.r_[0, np.cumsum(counts)]]),
+                lines[opens],
+            )
         self._n_steps[quiet], self._n_events[quiet] = 1, counts
         added = {
             "steps": (self._n_steps, Step(0.0, 0, OUTAGE, counts, 0, lost_mw[quiet])),  # type: ignore[arg-type]
@@ -68,7 +73,8 @@ class Log:
             others = np.flatnonzero(~is_quiet)
             for (column, logged), values in zip(tables[name].items(), columns, strict=True):
                 tables[name][column] = merged = np.empty(len(is_quiet), logged.dtype)
-                merged[is_quiet], merged[others] = values, logged
+                merged[is_quiet if np.ndim(values) else ...] = np.asarray(values, logged.dtype)
+                merged[others] = logged
 
     def tables(self) -> Chunk:
         width, lines = len(Step._fields), np.concatenate(self._lines)

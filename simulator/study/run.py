@@ -11,11 +11,20 @@ from threadpoolctl import threadpool_limits
 
 from simulator.errors import InputError, StudyStopped, argument, notice
 from simulator.files.output import MAKE_ROOM, is_out_of_room
-from simulator.results.journal import Journal, require_free
+from simulator.results.journal import Journal, parts_of, require_free
 from simulator.results.layout import Header
 from simulator.results.store import describe_point
-from simulator.study.executors import Cluster, Executor, InProcess, Pending, Processes, pack_jobs
+from simulator.study.executors import (
+    WORTH_WORKERS_S,
+    Cluster,
+    Executor,
+    InProcess,
+    Pending,
+    Processes,
+    pack_jobs,
+)
 from simulator.study.job import Task
+from simulator.study.long_setup import spreading
 from simulator.study.prepare import Study, prepare
 from simulator.study.progress import Progress, showing
 from simulator.study.provenance import describe, own_code
@@ -26,8 +35,6 @@ from simulator.study.source import ScenarioLike, Source
 MAX_WORKERS = 1024
 TRIAL_PERIOD_S = 1.0
 WORTH_A_HINT_S = 30.0
-WORTH_WORKERS_S = 5.0
-"""Starting workers takes about a second, which a shorter study would not repay."""
 
 
 def run_study(
@@ -66,7 +73,8 @@ def run_study(
     # Threads would change the rounding in some policies, and with it results from run to run.
     with threadpool_limits(1), ExitStack() as stack:
         show = stack.enter_context(showing(progress))
-        study = prepare(source)
+        with spreading(parts_of(path), workers, force):
+            study = prepare(source)
         header, inputs = describe(study)
         runner = _Runner(study, header, workers, scheduler)
         stack.callback(runner.close)
@@ -139,8 +147,8 @@ class _Runner:
                 break
             task, wait = flying.popleft()
             if schedule.wants(task):
-                chunk, seconds = wait()
-                journal.append(chunk)
+                chunk, packed, seconds = wait()
+                journal.append(chunk, packed)
                 self.failed += int(chunk["runs"]["n_failures"].sum())
                 schedule.points[task.point].add(chunk)
                 schedule.time(task, seconds)

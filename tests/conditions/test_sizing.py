@@ -5,7 +5,7 @@ from simulator import InputError, load_grid, partition_grid, run_study, simulate
 from simulator.cascade.events import Outage
 from simulator.cascade.settings import CascadeSettings
 from simulator.cli.main import main
-from simulator.conditions import single_outages, sizing
+from simulator.conditions import single_outages, sizing, spreading
 from simulator.conditions.single_outages import largest_flows
 from simulator.conditions.sizing import sized_system
 from simulator.results.store import Store
@@ -54,9 +54,9 @@ def test_the_way_for_large_grids_gives_the_flows_of_the_plain_loop(seed, monkeyp
 
 
 def test_long_work_shows_its_progress(monkeypatch, caplog):
-    monkeypatch.setattr(single_outages, "_PROGRESS_EVERY_S", -1)
+    monkeypatch.setattr(spreading, "PROGRESS_EVERY_S", -1)
     sized_system(parallel(0, 0), "file", EXACT)
-    assert "2 of 2 single outages solved" in caplog.text
+    assert "sizing by single outages: 2 of 2 done" in caplog.text
 
 
 @pytest.mark.parametrize("many_lines", [0, 100])

@@ -12,7 +12,7 @@ from simulator.cascade.bulk import sets_of_lines, shortcuts_for
 from simulator.model.system import build_system
 from simulator.sensitivity import screening
 from simulator.sensitivity.screening import OVERLOADS, QUIET, UNKNOWN
-from simulator.study import chunks
+from simulator.study import screens
 from tests.engines import engine_for, scenario
 from tests.grids import stressed_grid
 
@@ -77,7 +77,7 @@ def test_a_screened_study_records_what_the_engine_does(tmp_path, monkeypatch, ke
     grid = {"case": "case39", "capacity": {"kind": "rating", "min_margin": 1.5}}
     source, studies = scenario(300, grid=grid) | keys, []
     for screen_from in (0, np.inf):
-        monkeypatch.setattr(chunks, "SCREEN_FROM", screen_from)
+        monkeypatch.setattr(screens, "SCREEN_FROM", screen_from)
         studies.append(run_study(source, tmp_path / f"{screen_from}.h5", workers=1))
     for table in ("runs", "events")[: 1 if "record" in keys else 2]:
         screened, plain = (results.arrays(table) for results in studies)
@@ -93,7 +93,7 @@ def test_a_screened_study_records_what_the_engine_does(tmp_path, monkeypatch, ke
             )
 
 
-def test_a_grid_whose_factors_would_not_fit_goes_without_a_screen(monkeypatch):
+def test_a_grid_whose_factors_would_not_fit_goes_without_this_screen(monkeypatch):
     monkeypatch.setattr(screening, "MAX_MESHED", 5)
     engine = engine_for(build_system(stressed_grid(0, 14), "file", ROOMY))
     sets = sets_of_lines([(0, 1), (2,)])

@@ -84,7 +84,7 @@ def wait_for(condition, process=None):
 
 
 def chunks_in(folder):
-    return len(list(folder.glob("out.h5.parts/*.npz")))
+    return len(list(folder.glob("out.h5.parts/*.chunk")))
 
 
 def assert_resumes(study, path, expected, most=899):
@@ -230,7 +230,7 @@ def interrupted(source, path, after=30):
 
 def test_a_chunk_damaged_by_a_power_cut_is_run_again(study, expected, tmp_path):
     interrupted(study, tmp_path / "out.h5", 100)
-    damaged = tmp_path / "out.h5.parts" / "00000001.npz"
+    damaged = tmp_path / "out.h5.parts" / "00000001.chunk"
     damaged.write_bytes(damaged.read_bytes()[:-300])
     assert_resumes(study, tmp_path / "out.h5", expected)
 

@@ -70,14 +70,14 @@ class LaneSolver(BulkSolver):
                 (point.generator_mw < 0) | system.grid.net_injections, -1, generator_unit
             ),
             participates=bool(units.share.any()),
-            ones=_aligned((np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1).ravel()),
+            ones=aligned((np.arange(2**WIDTH)[:, None] >> np.arange(WIDTH) & 1).ravel()),
         )
         self._work = Work(
-            values=_aligned(np.zeros(p.size + WIDTH * len(stock_column))),
+            values=aligned(np.zeros(p.size + WIDTH * len(stock_column))),
             closed=np.zeros(len(p.line), np.uint8),
             held=np.zeros(len(p.line), np.uint8),
             hot=np.zeros(len(p.line) + 1, np.uint64),
-            label=_aligned(np.zeros(n * WIDTH)),
+            label=aligned(np.zeros(n * WIDTH)),
             sums=np.zeros(2 * WIDTH),
             unit_mw=np.zeros((WIDTH, len(stock))),
             unit_on=np.zeros((WIDTH, len(stock)), np.bool_),
@@ -161,7 +161,7 @@ class LaneSolver(BulkSolver):
         )
 
 
-def _aligned(values: Array) -> Floats:
+def aligned(values: Array) -> Floats:
     """A copy that begins at a cache line, so that no value lies across two."""
     room = np.zeros(len(values) + 8)
     aligned = room[-room.ctypes.data % 64 // 8 :][: len(values)]
