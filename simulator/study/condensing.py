@@ -40,10 +40,12 @@ def condensed(outcomes: list[Outcomes], trials: Ints, weight: Floats) -> Rows:
         )
         keys += [*map(found.column, _COMPARED), found.consequences[:, CUT_OFF]]
     places = np.flatnonzero(quiet)
-    table = np.array(keys)[:, places]
-    mixed = np.sqrt(np.arange(2.0, 2 + len(keys)) + 0.1) @ table
+    table = np.array([key[places] for key in keys])
+    mixed = np.zeros(len(places))
+    for place, key in enumerate(table):  # a matrix product would round equal columns unequally
+        mixed += np.sqrt(place + 2.1) * key
     order = np.argsort(mixed, kind="stable")  # equal ones come together, and are then compared
-    places, table = places[order], table[:, order]
+    places, table = places[order], table.take(order, axis=1)
     begins = np.r_[True, (table[:, 1:] != table[:, :-1]).any(axis=0)][: len(places)]
     first = np.arange(len(trials))
     first[places] = places[begins][np.cumsum(begins) - 1]
