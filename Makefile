@@ -13,7 +13,7 @@ test: $(VENV)/has-dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
 kernels: $(VENV)/has-dev
-	$(BIN)/python -m tests.compile_kernels
+	$(BIN)/gridcascade compile
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .

@@ -53,22 +53,22 @@ def _row(case: str, trials: int) -> dict[str, Any]:
 
         def call(_: Any, *arguments: Any) -> Any:
             nonlocal compiled
-            compiled = compiled or kernel.compile(tuple(map(typeof, (solver._s, *arguments))))
+            compiled = compiled or kernel.compile(tuple(map(typeof, (solver._calls.s, *arguments))))
             start = time.perf_counter()
-            result = compiled(solver._s, *arguments)
+            result = compiled(solver._calls.s, *arguments)
             spent[stage] += time.perf_counter() - start
             return result
 
         return call
 
-    def whole_round(workspace: Any, lines: Any, trip: Any = solver._trip) -> Any:
+    def whole_round(workspace: Any, lines: Any, trip: Any = solver._calls.trip) -> Any:
         nonlocal in_kernel
         start = time.perf_counter()
         result = trip(workspace, lines)
         in_kernel += time.perf_counter() - start
         return result
 
-    in_kernel, solver._trip = 0.0, whole_round
+    in_kernel, solver._calls.trip = 0.0, whole_round
     for lines in outages:
         engine.run(Outage(lines))
     scope = dict(vars(round_kernels))
@@ -76,7 +76,7 @@ def _row(case: str, trials: int) -> dict[str, Any]:
         name: clocked(stage, scope[name]) for stage, names in STAGES.items() for name in names
     }
     trip = FunctionType(round_kernels.trip.py_func.__code__, scope)
-    solver._trip = lambda _, lines: trip(solver._a, lines)
+    solver._calls.trip = lambda _, lines: trip(solver._a, lines)
     for lines in outages:
         engine.run(Outage(lines))
     # Calls from Python inflate each stage a little, so the stages share out the compiled round.

@@ -32,6 +32,7 @@ COMMANDS = (
     "attack",
     "factors",
     "cases",
+    "compile",
 )
 
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Ints
-from simulator.jit import kernel
+from simulator.jit import kernel, plain_kernel
 
 _SCORED_DEGREE = 48
 """Above this degree, counting a bus's fill costs more than it saves; degree alone decides."""
 
 
-@kernel
+@plain_kernel
 def minimum_fill_order(start: Ints, neighbour: Ints, block: Ints) -> Ints:
     """Each bus's turn when the bus that adds the least fill always goes next.
 
@@ -60,7 +60,7 @@ def minimum_fill_order(start: Ints, neighbour: Ints, block: Ints) -> Ints:
             adjacent[member] = scratch[:size].copy()
         for member in clique:
             stamp += 1
-            score[member] = _fill_score(adjacent, member, seen, stamp)
+            score[member] = _fill_score(adjacent, np.int64(member), seen, stamp)
             heapq.heappush(queue, (score[member], np.int64(member)))
     return turn
 
@@ -80,7 +80,7 @@ def _fill_score(adjacent: list[Ints], bus: Any, seen: Ints, stamp: int) -> int:
     return missing * 1024 + min(degree, 1023)
 
 
-@kernel
+@plain_kernel
 def fill_pattern(start: Ints, earlier: Ints) -> tuple[Ints, Ints]:
     """The factor's rows by column, given each column's earlier neighbours.
 
@@ -109,17 +109,18 @@ def fill_pattern(start: Ints, earlier: Ints) -> tuple[Ints, Ints]:
                         parent[k] = j
                     k = parent[k]
         if sweep == 0:
-            column_start = np.cumsum(cursor)
+            for k in range(n):
+                column_start[k + 1] += column_start[k]
             cursor = column_start.copy()
             row = np.empty(column_start[n], np.int64)
     return column_start, row
 
 
-@kernel
+@plain_kernel
 def tree_places(start: Ints, row: Ints) -> tuple[Ints, Ints]:
     """Each column's height in the elimination tree, and its place in a postorder of that tree."""
     n = len(start) - 1
-    level, size = np.zeros(n, np.int64), np.ones(n, np.int64)
+    level, size = np.zeros(n, np.int64), np.full(n, 1)
     for k in range(n):
         if start[k] < start[k + 1]:
             parent = row[start[k]]

@@ -8,6 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from simulator.elimination.updates import LANES
+from simulator.jit.kernels import in_python
 
 
 @intrinsic
@@ -48,3 +49,14 @@ def sum_lanes(
         return context.get_dummy_value()
 
     return types.void(values, firsts, factors, types.int64, types.int64, out), generate
+
+
+def _sum_lanes(values: Any, firsts: Any, factors: Any, count: int, offset: int, out: Any) -> None:
+    total = out[offset : offset + LANES]
+    total[:] = 0.0
+    for first, factor in zip(firsts[:count] + offset, factors, strict=False):
+        lanes = values[first : first + LANES]
+        total[: len(lanes)] += factor * lanes
+
+
+in_python[sum_lanes] = _sum_lanes

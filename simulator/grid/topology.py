@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.arrays import Bools, Frozen, Ints
 from simulator.grid.network import Network
-from simulator.jit import kernel
+from simulator.jit import plain_kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ def bridge_block_sizes(network: Network) -> Ints:
     return np.sort(np.bincount(label[label >= 0]))[::-1]
 
 
-@kernel
+@plain_kernel
 def _union_find(tail: Ints, head: Ints, live: Bools) -> tuple[int, Ints]:
     first = np.arange(len(live))
     for a, b in zip(tail, head):  # noqa: B905
@@ -92,7 +92,7 @@ def _union_find(tail: Ints, head: Ints, live: Bools) -> tuple[int, Ints]:
     return count, label
 
 
-@kernel
+@plain_kernel
 def _depth_first(start: Ints, neighbour: Ints, first_root: int) -> tuple[Ints, Ints, Ints]:
     """Hopcroft and Tarjan's search, without recursion."""
     n = len(start) - 1

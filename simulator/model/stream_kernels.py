@@ -9,7 +9,7 @@ import zlib
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.jit import kernel
+from simulator.jit import kernel, plain_kernel
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -41,7 +41,7 @@ def uniform(key: np.uint64, index: int) -> float:
     return float(_draw(key, index) >> np.uint64(11)) * 2.0**-53
 
 
-@kernel
+@plain_kernel
 def uniforms(seed: int, trial: int, purpose: int, indices: Ints) -> Floats:
     """The stream's values at ``indices``, each uniform on [0, 1)."""
     key = stream_key(seed, trial, purpose)
@@ -51,7 +51,7 @@ def uniforms(seed: int, trial: int, purpose: int, indices: Ints) -> Floats:
     return values
 
 
-@kernel
+@plain_kernel
 def sample(seed: int, trial: int, purpose: int, pool: Ints, k: int) -> Ints:
     """``k`` distinct members of an ascending ``pool``, ascending. A larger k adds to the set."""
     key = stream_key(seed, trial, purpose)
@@ -70,12 +70,14 @@ def sample(seed: int, trial: int, purpose: int, pool: Ints, k: int) -> Ints:
     return chosen
 
 
-@kernel
+@plain_kernel
 def sample_many(seed: int, trials: Ints, purpose: int, pool: Ints, k: int) -> Ints:
     """A row for each trial, from :func:`sample`."""
     chosen = np.empty((len(trials), k), np.int64)
     for row in range(len(trials)):
-        chosen[row] = sample(seed, trials[row], purpose, pool, k)
+        # One by one: assigning a whole row compiles an error message, which takes seconds.
+        for i, member in enumerate(sample(seed, trials[row], purpose, pool, k)):
+            chosen[row, i] = member
     return chosen
 
 

@@ -9,10 +9,10 @@ import heapq
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.jit import kernel
+from simulator.jit import plain_kernel
 
 
-@kernel
+@plain_kernel
 def merge_greedily(tail: Ints, head: Ints, weight: Floats, group: Ints, count: int) -> Ints:
     """Merge the neighbours that gain most modularity until ``count`` clusters are left.
 
@@ -23,7 +23,10 @@ def merge_greedily(tail: Ints, head: Ints, weight: Floats, group: Ints, count: i
     # Each vertex has a linked list of half-edges; half-edge 2e leads to head[e], 2e + 1 to tail[e].
     first, after = np.full(n, -1), np.empty(2 * len(tail), np.int64)
     far, share = np.empty(2 * len(tail), np.int64), np.empty(2 * len(tail))
-    volume, total = np.zeros(n), max(2 * weight.sum(), 1e-300)
+    volume, total = np.zeros(n), 0.0
+    for own in weight:  # in this order as plain Python too, unlike numpy's sum
+        total += own
+    total = max(2 * total, 1e-300)
     for e in range(len(tail)):
         for half, near, other in ((2 * e, tail[e], head[e]), (2 * e + 1, head[e], tail[e])):
             far[half], share[half], after[half] = other, weight[e] / total, first[near]
@@ -61,30 +64,31 @@ def merge_greedily(tail: Ints, head: Ints, weight: Floats, group: Ints, count: i
 
     # One entry a vertex: its best merge when last looked at. Any merge that has become better
     # since then is the best of the newer cluster, so a stale entry only needs looking at again.
-    queue = [(0.0, 0, 0, 0, 0)][:0]
-    for vertex in range(n):
+    queue = [(0.0, 0)][:0]
+    choice, version_then = np.full(n, -1), np.zeros(n, np.int64)
+    left, unseen = n, 0
+    while left > count and (unseen < n or queue):
+        if unseen < n:
+            vertex, unseen = unseen, unseen + 1
+        else:
+            _, vertex = heapq.heappop(queue)
+            partner = choice[vertex]
+            if leader[vertex] != vertex:
+                continue
+            if version[partner] == version_then[vertex]:
+                leader[partner], left = vertex, left - 1
+                volume[vertex] += volume[partner]
+                group[vertex] = max(group[vertex], group[partner])
+                version[vertex] += 1
+                version[partner] += 1
+                last = first[partner]
+                while after[last] >= 0:
+                    last = after[last]
+                after[last], first[vertex] = first[vertex], first[partner]
         loss, partner = best_merge(vertex)
         if partner >= 0:
-            queue.append((loss, vertex, partner, 0, 0))
-    heapq.heapify(queue)
-    left = n
-    while left > count and queue:
-        _, vertex, partner, own_version, partner_version = heapq.heappop(queue)
-        if version[vertex] != own_version:
-            continue
-        if version[partner] == partner_version:
-            leader[partner], left = vertex, left - 1
-            volume[vertex] += volume[partner]
-            group[vertex] = max(group[vertex], group[partner])
-            version[vertex] += 1
-            version[partner] += 1
-            last = first[partner]
-            while after[last] >= 0:
-                last = after[last]
-            after[last], first[vertex] = first[vertex], first[partner]
-        loss, partner = best_merge(vertex)
-        if partner >= 0:
-            heapq.heappush(queue, (loss, vertex, partner, version[vertex], version[partner]))
+            choice[vertex], version_then[vertex] = partner, version[partner]
+            heapq.heappush(queue, (loss, vertex))
     for vertex in range(n):
         leader[vertex] = find(vertex)
     return leader

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints, numbered
-from simulator.jit import kernel
+from simulator.jit import plain_kernel
 from simulator.partition.clustering import merge
 from simulator.partition.region import Region
 
@@ -23,7 +23,7 @@ def split_island(region: Region, weight: Floats, count: int, core: Ints) -> Ints
     return label
 
 
-@kernel
+@plain_kernel
 def _improve(
     start: Ints,
     neighbour: Ints,
@@ -33,7 +33,9 @@ def _improve(
     fixed: Bools,
     label: Ints,
 ) -> None:
-    n, count = len(label), label.max() + 1
+    n, count = len(label), 0
+    for own in label:
+        count = max(count, own + 1)
     net, size = np.zeros(count), np.zeros(count, np.int64)
     for bus in range(n):
         net[label[bus]] += injection[bus]

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numba import typeof
 
 from simulator.arrays import Array, Bools, Floats, Ints, numbered
 from simulator.elimination.factor import Factor, FactorScratch
@@ -15,7 +14,7 @@ from simulator.solvers.interface import NO_LINES, Model, Solver, State
 from simulator.solvers.localized import round_kernels as kernels
 from simulator.solvers.localized import sweep_kernels as sweeps
 from simulator.solvers.localized import workspace as ws
-from simulator.solvers.localized.packing import pack
+from simulator.solvers.localized.packing import Calls
 from simulator.solvers.localized.workspace import Fixed, Flows, Injections, Scratch, Workspace
 
 
@@ -43,10 +42,7 @@ class FastSolver(Solver):
             **vars(FactorScratch.all_dirty(pattern)),
             **vars(Scratch.empty(model, pattern)),
         )
-        self._s = s = pack(a)
-        # Calling the compiled entry points skips numba's dispatch, a third of a small round.
-        self._trip = kernels.trip.compile((typeof(s), typeof(NO_LINES)))  # type: ignore[attr-defined]
-        self._totals = kernels.totals.compile((typeof(s),))  # type: ignore[attr-defined]
+        self._calls = Calls(a)
         self._count, self._overloaded = a.count.data, a.overloaded
 
         # Start as one island, rooted at the last column, of which everything is to be done.
@@ -64,6 +60,7 @@ class FastSolver(Solver):
         self._overload_at_start = self.overload().copy()
 
     def __reduce__(self) -> Any:
+        self._calls.compile()  # once here, and not in each worker
         return type(self), (self.model, self.start, self._pattern)
 
     def twin(self) -> "FastSolver":
@@ -95,7 +92,8 @@ class FastSolver(Solver):
         self.overloaded[:], self._a.overload[: len(lines)] = lines, loading
 
     def trip(self, lines: Ints) -> tuple[int, float]:
-        n_overloaded, resolved, shed_mw = self._trip(self._s, lines)
+        calls = self._calls
+        n_overloaded, resolved, shed_mw = calls.trip(calls.s, lines)
         if n_overloaded < 0:
             if n_overloaded == kernels.SINGULAR:
                 raise SingularGridError()
@@ -113,11 +111,11 @@ class FastSolver(Solver):
         free[:n] &= a.inverse_pivot != 0
         block = Network(a.owner, a.other, a.susceptance, a.shift, slots, np.ones(2 * n, np.bool_))
         a.angle[free] = Angles(block, free)(np.r_[a.injection, np.zeros(n)])[free]
-        sweeps.collect_overloads(self._s, columns)
+        self._calls.run(sweeps.collect_overloads, columns)
         return int(a.count[ws.OVERLOADED])
 
     def close(self, lines: Ints) -> None:
-        kernels.switch(self._s, lines, True)
+        self._calls.run(kernels.switch, lines, True)
 
     def inject(self, state: State) -> None:
         a, bus = self._a, self._pattern.bus
@@ -137,7 +135,7 @@ class FastSolver(Solver):
         a.count[ws.SPLIT] = a.count[ws.EVER_SPLIT] = 1
 
     def totals(self) -> tuple[float, int]:
-        return self._totals(self._s)
+        return self._calls.totals(self._calls.s)
 
     def history(self) -> tuple[Ints, Floats]:
         count, a = self._count[ws.HISTORY], self._a
@@ -165,7 +163,7 @@ class FastSolver(Solver):
 
     def flow_mw(self) -> Floats:
         flow = np.zeros(self.model.network.n_lines)
-        flow[self._a.line] = sweeps.flows(self._s) * self._pattern.sign + 0.0
+        flow[self._a.line] = self._calls.run(sweeps.flows) * self._pattern.sign + 0.0
         return flow
 
     def overload(self) -> Floats:

@@ -1,41 +1,58 @@
-"""The decorator of every compiled kernel, and the cache that keeps kernels between runs."""
+"""Where compiled kernels are kept between runs, when they are stale, and who may write them."""
 
 import hashlib
 import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Self
 
 import numba
-from numba.core import event
+from numba.core.caching import FunctionCache
 
-from simulator.display import in_notebook
-from simulator.errors import notice, on_command_line
-
-_F = TypeVar("_F", bound=Callable[..., Any])
+from simulator.errors import notice
 
 _KERNEL_IMPORT = re.compile(r"^from (simulator\S*?)(?:\.| import )(\w+_kernels)\b", re.MULTILINE)
 
 
-def kernel(function: _F) -> _F:
-    """Compile on first use, and cache on disk if any folder is writable.
+class KernelCache(FunctionCache):
+    """Numba's cache of one kernel, in the place that CacheLocator gives."""
 
-    There is no fast-math, so every machine rounds alike. A kernel that other files call must live
-    in a ``*_kernels.py`` file, so that a change to it recompiles its callers.
-    """
-    theirs, numba.config.CACHE_LOCATOR_CLASSES = (
-        numba.config.CACHE_LOCATOR_CLASSES,
-        f"{__name__}.{CacheLocator.__name__}",
-    )
-    try:
-        cached = _cache_folder(function.__module__.rpartition(".")[0]) is not None
-        return cast(_F, numba.njit(cache=cached, error_model="numpy")(function))
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = theirs
+    def __init__(self, function: Any) -> None:
+        theirs = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{CacheLocator.__name__}"
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_LOCATOR_CLASSES = theirs
+
+    def holds(self, signature: tuple[Any, ...], codegen: Any) -> bool:
+        name = self._cache_file._load_index().get(self._index_key(signature, codegen))
+        return name is not None and Path(self.cache_path, name).exists()
+
+    @contextmanager
+    def turn(self, wait: bool) -> Iterator[bool]:
+        """Whether this process may compile the kernel now. One may at a time, where files lock.
+
+        That saves work, and keeps two signatures from being saved under one file name.
+        """
+        is_ours = True
+        with ExitStack() as stack:
+            if sys.platform != "win32":
+                import fcntl
+
+                name = f"{self._py_func.__module__.rpartition('.')[2]}.{self._py_func.__name__}"
+                with suppress(OSError):
+                    file = stack.enter_context(Path(self.cache_path, f"{name}.lock").open("a"))
+                    try:
+                        fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+                    except BlockingIOError:
+                        is_ours = False
+            yield is_ours
 
 
 class CacheLocator:
@@ -54,7 +71,7 @@ class CacheLocator:
         return cls(function)
 
     def get_cache_path(self) -> str:
-        return str(_cache_folder(self._module.rpartition(".")[0]))
+        return str(cache_folder(self._module.rpartition(".")[0]))
 
     def ensure_cache_path(self) -> None:
         """Called before a kernel is saved: the time to clear what older sources have left."""
@@ -87,7 +104,7 @@ def _digest(name: str) -> str:
 
 
 @cache
-def _cache_folder(package: str) -> Path | None:
+def cache_folder(package: str) -> Path | None:
     """The first that is writable: NUMBA_CACHE_DIR, beside the source, or the user's cache."""
     beside = Path(sys.modules[package].__file__ or "").with_name("__pycache__")
     user = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "numba")
@@ -109,25 +126,3 @@ def _tell_uncached() -> None:
         "no folder is writable for compiled kernels, so every run compiles them anew; "
         "set NUMBA_CACHE_DIR to a folder that you can write to"
     )
-
-
-class _CompileWatch(event.Listener):
-    """Tells whoever is waiting, once, that a kernel was not in the cache."""
-
-    has_told = False
-
-    def on_start(self, started: Any) -> None:
-        if self.has_told or not started.data["dispatcher"].py_func.__module__.startswith(
-            "simulator."
-        ):
-            return
-        self.has_told = True
-        is_own_process = on_command_line.get() and sys.stderr is sys.__stderr__
-        if is_own_process or in_notebook() or sys.stderr.isatty():
-            print("compiling kernels, which takes up to a minute and happens once", file=sys.stderr)
-
-    def on_end(self, _: Any) -> None:
-        return None
-
-
-event.register("numba:compile", _CompileWatch())
