@@ -6,7 +6,7 @@ own bus. Nothing here is a generator or changes a DC flow: the active power of e
 already in ``Buses.load_mw`` or in ``Links``.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -147,3 +147,11 @@ class Devices:
 
     def __bool__(self) -> bool:
         return any(vars(self).values())
+
+    def without_converters(self) -> Self:
+        """Also without the controls that are listed only for a converter's sake."""
+        units, rows = self.compensators.where(self.compensators.link < 0), self.controls
+        held = np.r_[
+            rows.held_bus[rows.held_bus != rows.bus], units.held_bus[units.set_point_pu > 0]
+        ]
+        return replace(self, compensators=units, controls=rows.where(np.isin(rows.held_bus, held)))

@@ -65,9 +65,7 @@ def load_grid(
     reading = _read(case, format, encoding, folder, choices)
     grid = reading.grid
     if hvdc == "ignore":
-        units = grid.devices.compensators
-        devices = replace(grid.devices, compensators=units.where(units.link < 0))
-        grid = replace(grid, links=Links(), devices=devices)
+        grid = replace(grid, links=Links(), devices=grid.devices.without_converters())
     elif reading.unread_hvdc:
         raise InputError(
             f"{reading.source}: holds {reading.unread_hvdc}, which cannot be read as fixed "

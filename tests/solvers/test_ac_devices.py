@@ -193,3 +193,24 @@ def test_the_optimum_counts_fixed_mvar_keeps_its_own_limits_and_refuses_the_rest
 def test_a_device_that_cannot_be_used_is_refused_by_name(add, message):
     with pytest.raises(InputError, match=message):
         solve_base(with_devices(linked(0, False)[1], add))
+
+
+def test_a_converters_set_point_wins_until_its_link_stops(caplog):
+    grid = with_devices(
+        linked(5, False)[0], lambda rows: rows.compensator("vsc", "a", 1, Hold(1, 1.03), link=0)
+    )
+    solver = CompiledAcSolver(solve_base(grid))
+    assert sizes(solver)[0] == pytest.approx(1.03)
+    assert "gives way to another at bus 1" in caplog.text
+    solver.state.link_on[0], solver.state.link_mw[:] = False, 0
+    solver.settle()
+    assert sizes(solver)[0] == pytest.approx(1)
+
+
+def test_a_bus_that_rises_while_an_angle_gives_way_keeps_its_line():
+    """The series capacitor trips. Bus 2 then rises a little, and line 4 cannot carry the load."""
+    lines = [(1, 3, 0, 0.1, 0), (1, 2, 0, 0.55, 0.02), (2, 3, 0, -0.2, 0), (1, 3, 0, 3, 0)]
+    units = [(1, 330, -999, 999, 1), (3, 10, -999, 999, 1)]
+    solver = CompiledAcSolver(solve_base(ac_grid(lines, [(0, 0), (0, 0), (340, 0)], units)))
+    cascade(solver, np.inf, [0], checked)
+    assert solver.state.closed.tolist() == [False, True, False, True]

@@ -69,8 +69,7 @@ class ReactiveUnits(Frozen):
         own = column(data.set_point_pu, others.set_point_pu, sources.set_point_pu)
         set_point, share = own.copy(), column(np.nan, others.share, np.nan)
         held_bus[rows.generator], share[rows.generator] = rows.held_bus, rows.share
-        remote = rows.held_bus != rows.bus
-        set_point[rows.generator[remote]] = rows.set_point_pu[remote]
+        set_point[rows.generator] = rows.set_point_pu
         holders = np.r_[rows.bus, others.bus[~np.isnan(others.set_point_pu)], sources.bus]
         is_alone = (np.array(others.kind, str) == "vsc") & ~np.r_[link_on, False][others.link]
         return cls(

@@ -68,7 +68,7 @@ def holds_wrongly(net):
 
 
 @pytest.mark.parametrize("seed", seeds(4))
-def test_random_net_with_devices_has_pandapowers_voltages(seed, record_property):
+def test_random_net_with_devices_has_pandapowers_voltages(seed):
     net = net_with_devices(seed)
     grid = load_grid(net)
     base = solve_base(grid)
@@ -77,9 +77,7 @@ def test_random_net_with_devices_has_pandapowers_voltages(seed, record_property)
         values[grid.node[: len(net.bus)]] for values in (base.state.at_limit, base.state.voltage_pu)
     )
     theirs = voltages(net)
-    record_property("at_limit", int(np.count_nonzero(side)))
     if holds_wrongly(net):  # it never frees a unit, so it gets only the limits that bind here
-        record_property("freed", 1)
         for table, end, bus in ENDS:
             held = side[net[table][bus]]
             net[table].loc[held <= 0, f"max_q{end}_mvar"] = 1e4

@@ -83,19 +83,17 @@ def voltages(network):
 
 
 @pytest.mark.parametrize("seed", seeds(4))
-def test_random_network_with_devices_has_powsybls_voltages(seed, record_property):
+def test_random_network_with_devices_has_powsybls_voltages(seed):
     network = network_with_devices(seed)
     grid = load_grid(network)
     base = solve_base(grid)
     check_ac_state(base, base.state)
-    record_property("at_limit", int(np.count_nonzero(base.state.at_limit)))
     theirs = voltages(network)
     # While other plants hold its bus, PowSyBl leaves one at a limit that its share would not reach.
     plants = network.get_generators().loc[PLANTS]
     at = grid.node[[grid.buses.name.index(f"at {name}") for name in PLANTS]]
     is_held = np.isclose(-plants.q, plants.min_q) | np.isclose(-plants.q, plants.max_q)
     if not is_held.all() and (freed := plants.index[is_held & (base.state.at_limit[at] == 0)]).size:
-        record_property("freed", 1)
         shares = grid.devices.controls.share if seed % 2 else (plants.max_q - plants.min_q).values
         network.create_extensions(
             "coordinatedReactiveControl", generator_id=PLANTS, q_percent=shares

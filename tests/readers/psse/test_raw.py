@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from simulator.errors import InputError
+from simulator.flow.ac.base import solve_base
 from simulator.readers.load import load_grid
 from tests.readers.awkward import flows, write
 from tests.readers.owners import INPUTS, ac_flows
@@ -201,3 +202,8 @@ def test_what_the_ac_model_lacks_is_named(read):
     series = read(RAW.replace("Q\n", "0\n" * 5 + "'F',2,3\n0\nQ\n").replace("BEGIN", ""))
     assert "FACTS devices in series (F)" in series.ac_lacks[0]
     assert any("FACTS" in notice for notice in series.notices)
+
+
+def test_swing_bus_without_a_reactive_range_holds_its_voltage(read):
+    grid = read(RAW.replace("100.0,0,99,-99,1.0,", "100.0,0,0,0,1.03,"))
+    assert abs(solve_base(grid).state.voltage_pu[0]) == pytest.approx(1.03)
