@@ -3,8 +3,9 @@
 import numpy as np
 
 from simulator.arrays import Floats, Ints
-from simulator.flow.direct import Angles, transfers
+from simulator.flow.direct import Angles, free_buses, transfers
 from simulator.grid.network import Network
+from simulator.grid.topology import islands_of
 
 _KEPT_VALUES = 1 << 23
 
@@ -12,10 +13,10 @@ _KEPT_VALUES = 1 << 23
 class Topology:
     def __init__(self, network: Network) -> None:
         self.network = network
-        count, island = network.islands()
+        count, island = islands_of(network, network.closed)
         self.island, self.n_islands = island + 1, count + 1
         """From 1. Island 0 has the buses that take no part."""
-        self.angles = Angles(network)
+        self.angles = Angles(network, free_buses(island))
         self._factors: dict[int, Floats] = {}
 
     def shift_factors(self, lines: Ints) -> Floats:

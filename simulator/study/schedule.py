@@ -23,6 +23,9 @@ _CONDENSED = 16
 _FILLS_LANES = 96
 """Lanes stand idle while a chunk's last cascades end, so their chunks are never smaller."""
 
+_MANY_LINES = 10_000
+"""Beyond, a screen leaves the lanes too few cascades in CHUNK_S, so their chunks last longer."""
+
 
 class PointSchedule:
     """One sweep point. Chunk sizes follow the clock, but where it stops depends only on yields."""
@@ -33,6 +36,8 @@ class PointSchedule:
         self.trial_s: float | None = None
         self.least = _FILLS_LANES if job.fits_lanes and not job.records_events else 1
         self.size = 1
+        n_lines = job.engines[0].solver.model.network.n_lines
+        self.stretch = max(n_lines / _MANY_LINES, 1) if self.least > 1 else 1
         self.per_condition = point.n_outages
         self.most = MAX_CHUNK_RUNS * (_CONDENSED if job.condenses else 1) / self.n_policies
         self.missed = ""
@@ -116,7 +121,7 @@ class Schedule:
         point.trial_s = seconds / count
         self.seconds_spent += seconds
         self.n_timed += 1
-        fitting = min(CHUNK_S / max(point.trial_s, 1e-9), point.most)
+        fitting = min(CHUNK_S * point.stretch / max(point.trial_s, 1e-9), point.most)
         point.size = max(1, int(min(fitting, max(8 * count, point.size))))
 
     def seconds_left(self) -> float:

@@ -31,6 +31,8 @@ from simulator.solvers.lanes.vector_kernels import (
     store,
 )
 
+ONE, STRIDE = uint64(1), uint64(WIDTH)
+
 _WORTH_LISTING = 0.02
 """Of a line's headroom, when the element fails alone."""
 _NEAR_A_CUT = 1e-5
@@ -110,7 +112,7 @@ class Lists(NamedTuple):
     sign: Floats
     """That of the y which its list is for."""
     against: Floats
-    """The largest share for a y of the other sign."""
+    """A bound on every share for a y of the other sign."""
     own: Floats
     """Its row's value on itself."""
     error: Floats
@@ -121,24 +123,33 @@ class Lists(NamedTuple):
 def solve(f: Factors, e: Elements, chosen: Ints, x: Floats) -> None:
     """Set each lane of x to the angles of one element's transfer. -1 stands for none."""
     n, zero = len(f.inverse_pivot), splat(0.0)
-    for i in range(n + 1):
-        store(x, i * WIDTH, zero)
+    is_reached = np.zeros(n + 1, np.bool_)  # few are, and the others' old values count as 0
+
+    def reach(place: int) -> None:
+        if not is_reached[place]:
+            is_reached[place] = True
+            store(x, place * WIDTH, zero)
+
     for lane in range(len(chosen)):
         if chosen[lane] >= 0:
-            x[e.source[chosen[lane]] * WIDTH + lane] += 1.0
-            x[e.sink[chosen[lane]] * WIDTH + lane] -= 1.0
+            for place, mw in ((e.source[chosen[lane]], 1.0), (e.sink[chosen[lane]], -1.0)):
+                reach(place)
+                x[place * WIDTH + lane] += mw
     start, offset, value = f.low_start, f.low_offset, f.low
-    for j in range(n):
-        own = load(x, j * WIDTH)
-        if bits_above(magnitude(own), zero):
-            for entry in range(uint64(start[j]), uint64(start[j + 1])):
+    for j in range(uint64(n)):
+        if is_reached[j]:
+            own = load(x, j * STRIDE)
+            for entry in range(uint64(start[j]), uint64(start[j + ONE])):
+                reach(np.int64(offset[entry]) // WIDTH)
                 store(x, offset[entry], load(x, offset[entry]) - splat(value[entry]) * own)
     start, offset, value = f.up_start, f.up_offset, f.up
-    for i in range(n - 1, -1, -1):
-        own = load(x, i * WIDTH)
-        for entry in range(uint64(start[i]), uint64(start[i + 1])):
+    inverse_pivot, i = f.inverse_pivot, uint64(n)
+    while i:
+        i -= ONE
+        own = load(x, i * STRIDE) if is_reached[i] else zero
+        for entry in range(uint64(start[i]), uint64(start[i + ONE])):
             own = own - splat(value[entry]) * load(x, offset[entry])
-        store(x, i * WIDTH, own * splat(f.inverse_pivot[i]))
+        store(x, i * STRIDE, own * splat(inverse_pivot[i]))
     store(x, n * WIDTH, zero)
 
 
@@ -163,21 +174,20 @@ def fill_lists(f: Factors, s: Lines, e: Elements, lists: Lists, chosen: Ints, x:
         for depth in range(last + 1):
             line[depth, i], taken[depth, i] = -1, work[floors + lane]
     sign, is_cut, floor = load(work, signs), load(work, cuts), load(work, floors)
-    against, mass, largest = zero, zero, splat(1.0)
-    for k in range(uint64(len(s.base))):
-        b, at_tail = splat(s.susceptance[k]), load(x, s.tail[k])
-        row = b * (at_tail - load(x, s.head[k])) - is_cut * splat(s.to_supply[k])
-        up, down, moved = splat(s.per_up[k]), splat(s.per_down[k]), row * sign
-        size = magnitude(moved)
-        share, other = (
-            size * if_above(moved, zero, up, down),
-            size * if_above(moved, zero, down, up),
-        )
-        against, largest = (
-            if_above(other, against, other, against),
-            if_above(size, largest, size, largest),
-        )
-        mass = mass + magnitude(b * at_tail)
+    against, notable, mass, largest = floor, floor, zero, splat(1.0)
+    tail, head, susceptance, to_supply = s.tail, s.head, s.susceptance, s.to_supply
+    per_up, per_down = s.per_up, s.per_down
+    for k in range(uint64(len(tail))):
+        b, at_tail = splat(susceptance[k]), load(x, tail[k])
+        row = b * (at_tail - load(x, head[k])) - is_cut * splat(to_supply[k])
+        size, mass = magnitude(row), mass + magnitude(b * at_tail)
+        largest = if_above(size, largest, size, largest)
+        if not bits_above(size * splat(per_up[k] + per_down[k]), notable):
+            continue
+        up, down, moved = splat(per_up[k]), splat(per_down[k]), row * sign
+        share = size * if_above(moved, zero, up, down)
+        other = size * if_above(moved, zero, down, up)
+        against = if_above(other, against, other, against)
         bits = np.int64(bits_above(share, floor))
         if not bits:
             continue
