@@ -50,7 +50,7 @@ def test_no_set_that_overloads_a_line_is_judged_quiet_and_the_quiet_end_as_on_th
     monkeypatch,
 ):
     seen = Counter()
-    for seed in range(SEEDS):
+    for seed in (*range(SEEDS), 30, 102):  # in those two, a pair overloads a bridge
         monkeypatch.setattr(sparse, "_DEPTH_FOR_PAIRS", (8, 128)[seed % 5 > 0])
         engine, outages, excess = awkward(seed)
         grid = engine.solver.model.system.grid

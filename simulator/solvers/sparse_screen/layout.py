@@ -86,8 +86,8 @@ def lay_out(solver: Solver) -> Layout | None:
     supply, demand, customers, size = (tree.beyond[far] * is_bridge[:, None]).T
     is_cut, none = np.r_[is_bridge, np.ones(count, np.bool_)], np.zeros(count)
     elements = Elements(
-        source=equation[np.r_[far, at]],
-        sink=np.where(is_cut, equation[root], equation[np.r_[head, at]]),
+        source=equation[np.r_[far, at, tail]],
+        sink=equation[np.r_[np.where(is_cut, root, np.r_[head, at]), head]],
         is_cut=is_cut,
         place=tree.place[np.r_[far, at]],
         stop=np.r_[tree.place[far] + size, none].astype(np.int64),

@@ -85,7 +85,8 @@ class Lines(NamedTuple):
 class Elements(NamedTuple):
     source: Ints
     sink: Ints
-    """These two are places of equations. A cut's sink is the reference bus."""
+    """These two are places of equations. A cut's sink is the reference bus. After the elements'
+    come the ends of each line, which for a bridge are not its element's."""
     is_cut: Bools
     place: Ints
     stop: Ints
@@ -121,7 +122,7 @@ class Lists(NamedTuple):
 
 @kernel
 def solve(f: Factors, e: Elements, chosen: Ints, x: Floats) -> None:
-    """Set each lane of x to the angles of one element's transfer. -1 stands for none."""
+    """Set each lane of x to the angles of one chosen transfer. -1 stands for none."""
     n, zero = len(f.inverse_pivot), splat(0.0)
     is_reached = np.zeros(n + 1, np.bool_)  # few are, and the others' old values count as 0
 
@@ -236,6 +237,10 @@ def judge(
     """
     listed, taken, b, last = lists.line, lists.taken, s.susceptance, len(lists.line) - 1
     holder, n_held, chosen = -1, 0, np.empty(WIDTH, np.int64)
+
+    def across_line(line: int) -> int:
+        return len(e.place) + line if line >= 0 else -1
+
     for index in range(len(first)):
         i, j = first[index], second[index]
         if i < 0:
@@ -249,7 +254,7 @@ def judge(
         if is_pair and holder != i:
             holder, n_held, chosen[0] = i, 1, i
             for lane in range(1, WIDTH):
-                chosen[lane] = listed[lane - 1, i]
+                chosen[lane] = across_line(listed[lane - 1, i])
             solve(f, e, chosen, held[0])
         shrink, alpha = 0.0, 1.0
         if supply > demand:
@@ -298,7 +303,7 @@ def judge(
                     part, lane = depth_i // WIDTH, depth_i % WIDTH
                     if part == n_held:
                         for other in range(WIDTH):
-                            chosen[other] = listed[depth_i - 1 + other, i]
+                            chosen[other] = across_line(listed[depth_i - 1 + other, i])
                         solve(f, e, chosen, held[part])
                         n_held += 1
                     across = held[part, source + lane] - held[part, sink + lane]
