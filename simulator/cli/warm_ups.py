@@ -12,13 +12,13 @@ import numpy as np
 
 from simulator.cascade.engine import build_solver
 from simulator.cascade.settings import CascadeSettings
-from simulator.conditions.single_outages import _by_superposition
 from simulator.errors import quietly
 from simulator.jit import helpers
 from simulator.model.system import build_system
 from simulator.partition.whole import partition_grid
 from simulator.readers.load import load_grid
 from simulator.sensitivity.factors import Factors
+from simulator.sensitivity.largest_flows import Superposition
 from simulator.solvers.localized.sweep_kernels import collect_overloads
 from simulator.study.run import run_study
 from simulator.study.single import simulate
@@ -52,7 +52,7 @@ def _ac() -> None:
 
 def _lanes_and_screen() -> None:
     _study(record="runs", outages={"kind": "all", "k": 2})
-    _study(record="runs")
+    _study(record="runs", outages=_PAIRS | {"trials": 400})
 
 
 def _hours() -> None:
@@ -91,7 +91,9 @@ def _factors_and_drawings() -> None:
 def _large_sizing() -> None:
     """Only large grids are sized in this way."""
     solver = _solver()
-    list(_by_superposition(solver, np.abs(solver.flow_mw())))
+    network, state, flow_mw = solver.model.network, solver.state(), solver.flow_mw()
+    superposition = Superposition(network, flow_mw, np.c_[state.supply_mw, state.demand_mw])
+    superposition.raise_to_flows(np.arange(network.n_lines), np.abs(flow_mw))
 
 
 WARM_UPS = (

@@ -24,7 +24,7 @@ from simulator.planning.runs import Reach, Runs, reach_of, risk_of
 from simulator.policies import POLICIES
 from simulator.results.store import Store
 from simulator.solvers.interface import NO_LINES
-from simulator.study.chunks import SCREEN_FROM
+from simulator.study.screens import SCREEN_FROM
 
 MOST_CONDITIONS = 200
 """That many are kept ready, at a few MB each on a large grid."""

@@ -126,7 +126,7 @@ def solve(f: Factors, e: Elements, chosen: Ints, x: Floats) -> None:
     n, zero = len(f.inverse_pivot), splat(0.0)
     is_reached = np.zeros(n + 1, np.bool_)  # few are, and the others' old values count as 0
 
-    def reach(place: int) -> None:
+    def reach(place: int | np.int64) -> None:
         if not is_reached[place]:
             is_reached[place] = True
             store(x, place * WIDTH, zero)
