@@ -4,18 +4,21 @@ A kernel that none of them reaches fails a test in tests/test_jit.py.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
+from simulator.cascade.bulk import sets_of_lines, shortcuts_for
 from simulator.cascade.engine import build_solver
 from simulator.cascade.settings import CascadeSettings
 from simulator.errors import quietly
 from simulator.jit import helpers
 from simulator.model.system import build_system
 from simulator.partition.whole import partition_grid
+from simulator.readers.devices import DeviceRows
 from simulator.readers.load import load_grid
 from simulator.sensitivity.factors import Factors
 from simulator.sensitivity.largest_flows import Superposition
@@ -48,11 +51,14 @@ def _ac() -> None:
     simulate("case39", [8], capacity="safety_factor", power_flow="ac")
     simulate("case39", [5, 14, 20, 33, 34, 37], capacity="safety_factor", power_flow="ac")
     partition_grid("case39", power_flow="ac")
+    grid, rows = load_grid("case39"), DeviceRows(int)
+    rows.load("one that depends on voltage", 2, 1.0, 0.0)
+    simulate(replace(grid, devices=rows.finish(grid)), [8], power_flow="ac")
 
 
 def _lanes_and_screen() -> None:
     _study(record="runs", outages={"kind": "all", "k": 2})
-    _study(record="runs", outages=_PAIRS | {"trials": 400})
+    _study(record="runs", outages=_PAIRS | {"trials": 500})
 
 
 def _hours() -> None:
@@ -88,12 +94,15 @@ def _factors_and_drawings() -> None:
     Factors(grid).lodf(method="cycle")
 
 
-def _large_sizing() -> None:
-    """Only large grids are sized in this way."""
+def _large_grids() -> None:
+    """What only they take, here on a small one."""
     solver = _solver()
-    network, state, flow_mw = solver.model.network, solver.state(), solver.flow_mw()
-    superposition = Superposition(network, flow_mw, np.c_[state.supply_mw, state.demand_mw])
-    superposition.raise_to_flows(np.arange(network.n_lines), np.abs(flow_mw))
+    network, state = solver.model.network, solver.state()
+    lines, by_bus_mw = np.arange(network.n_lines), np.c_[state.supply_mw, state.demand_mw]
+    Superposition(network, solver.flow_mw(), by_bus_mw).raise_to_flows(lines, np.zeros(len(lines)))
+    shortcuts_for(solver).sparse_screen(False).endings(
+        sets_of_lines(lines[:, None].tolist()), False
+    )
 
 
 WARM_UPS = (
@@ -101,7 +110,7 @@ WARM_UPS = (
     _lanes_and_screen,
     _engine,
     _factors_and_drawings,
-    _large_sizing,
+    _large_grids,
     _hours,
     _risk,
     _policies,

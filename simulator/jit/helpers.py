@@ -35,6 +35,11 @@ def cores() -> int:
     return int(cpu_count())
 
 
+def at_work() -> int:
+    _running[:] = [helper for helper in _running if helper.poll() is None]
+    return len(_running)
+
+
 def start() -> None:
     """Each helper gets the whole list, and skips what another has begun.
 
@@ -44,8 +49,7 @@ def start() -> None:
     left = [job for job, is_seen_to in reversed(put_off.items()) if not is_seen_to]
     if not left or is_worker():
         return
-    _running[:] = [helper for helper in _running if helper.poll() is None]
-    count = min(min(cores() - 1, MAX_HELPERS) - len(_running), len(left))
+    count = min(min(cores() - 1, MAX_HELPERS) - at_work(), len(left))
     if count < 1:
         return
     put_off.update(dict.fromkeys(left, True))

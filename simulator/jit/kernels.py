@@ -58,7 +58,10 @@ class Kernel(CPUDispatcher):
 
     def is_light(self, size: int) -> bool:
         """Whether its work, on arrays of this size, is still too little to compile for."""
-        return size <= PLAIN_SIZE and self._plain_s < PLAIN_S
+        if size > PLAIN_SIZE:
+            return False
+        # While other cores compile, going on finds the next kernels sooner than waiting would.
+        return self._plain_s < PLAIN_S or (self._plain_s < 3 * PLAIN_S and helpers.at_work() > 0)
 
     def put_off(self, signature: Signature) -> None:
         """Leave it to be compiled on another core, should the run turn out not to be tiny."""
@@ -121,12 +124,11 @@ class Kernel(CPUDispatcher):
 
     def plainly(self, *arguments: Any) -> Any:
         """Run it, and the kernels that it calls, as plain Python."""
-        start = time.perf_counter()
+        start, busy = time.perf_counter(), time.thread_time()
         with np.errstate(all="ignore"):
             result = _boxed(self._plain(*arguments))
-        spent_s = time.perf_counter() - start
-        self._plain_s += spent_s
-        Kernel.waited_s += spent_s
+        self._plain_s += time.thread_time() - busy
+        Kernel.waited_s += time.perf_counter() - start
         if self._plain_s > PLAIN_S / 4:
             helpers.start()
         return result

@@ -71,5 +71,5 @@ def compiling(functions: set[Any], is_kept: bool) -> Iterator[None]:
 
 @cache
 def _say(is_kept: bool) -> None:
-    kept = "; they are kept, and 'gridcascade compile' does all ahead" if is_kept else ""
+    kept = ", and keeping them for later runs" if is_kept else ""
     print(f"compiling kernels that this run needs{kept}", file=sys.stderr)
