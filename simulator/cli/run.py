@@ -25,6 +25,9 @@ def command(
     resume: Annotated[bool, typer.Option("--resume", help="Complete an unfinished study.")] = False,
     force: ForceOption = False,
     settings: SetOption = None,
+    report: Annotated[
+        bool, typer.Option("--report", help="Also write the HTML page, beside the results.")
+    ] = False,
 ) -> None:
     """Run a scenario, write its results and print their summary."""
     from simulator.analysis.large import Large
@@ -44,5 +47,9 @@ def command(
         progress=True,
     )
     tell(f"wrote {results.path} in {time.perf_counter() - started:.1f} s")
+    if report:
+        from simulator.report.page import write_report
+
+        tell(f"wrote {write_report(results)}")
     if print_overview(WeighedStore(results.path), Large()):
         raise typer.Exit(1)

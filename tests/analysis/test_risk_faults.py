@@ -67,6 +67,16 @@ def test_a_paired_difference_that_no_draw_saw_has_an_interval_that_holds_it(run)
     assert -1e-6 < row["removed_low"] < -8.9e-8 and 0 < row["removed_high"] < 1e-6
 
 
+def test_an_upgrade_that_prevents_a_blackout_removes_its_chance(tmp_path):
+    source = {
+        "grid": {"case": parallel(80, 80)},
+        "outages": {"kind": "independent", "probability": 0.1, "exact": 2},
+        "sweep": {"grid.capacity.upgrade": [{}, {1: 2}]},
+    }
+    row = run_study(source, tmp_path / "out.h5", workers=1).differences()[0]
+    assert (row["p_large_removed"], row["saved_mw"]) == pytest.approx((0.09, 0.09 * 120))
+
+
 def test_draws_aim_at_a_pair_that_cuts_a_load_off(run, cli):
     results = run("mean-zero")
     row = results.summary()[0]

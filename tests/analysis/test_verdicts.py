@@ -36,6 +36,15 @@ def run(cli):
     return run
 
 
+def test_three_commands_give_a_report_and_a_workbook_of_verdicts(cli):
+    Path("own.con").write_text("CONTINGENCY A\nOPEN LINE FROM BUS 4 TO BUS 5\nEND\nEND\n")
+    cli("init", "--case", "case39", "--contingencies", "own.con")
+    cli("run", "contingencies.yaml", "--report")
+    cli("summary", "results/contingencies.h5", "--table", "contingencies", "-o", "out.xlsx")
+    assert "1 contingency" in Path("results/contingencies.html").read_text()
+    assert [cell.value for cell in openpyxl.load_workbook("out.xlsx").active["B"]][1:] == ["A"]
+
+
 def verdicts(results, **keys):
     return {row["contingency"]: row["verdict"] for row in results.contingencies(**keys)}
 
