@@ -51,9 +51,7 @@ outages:
   probability: 1.0e-4   # of each line being out; or give a table as file
   exact: {exact}
   trials: 20000
-# What would stronger lines remove? 'summary --table carriers' names the lines to try.
-# sweep:
-#   grid.capacity.upgrade: [{{}}, {{1: 1.5, 2: 1.5}}]
+# Which lines to make stronger? 'gridcascade reinforce results/risk.h5 --budget 10' chooses.
 """,
     Template.attack: """\
 # Which lines would an attacker choose? Each method is tried for one to three lines.

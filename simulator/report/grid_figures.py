@@ -126,6 +126,9 @@ def line_counts(ax: Axes, grid: Grid, counts: Mapping[int, float], meaning: str)
     norm = Normalize(0, values.max())
     width = 1 + 2.5 * values / values.max()
     strokes = stroke(ax, grid, segments[lines], width, array=values, cmap=_HEAT, norm=norm)
+    short = np.linalg.norm(segments[lines, 0] - segments[lines, -1], axis=1) < 0.02
+    x, y = segments[lines[short]].mean(axis=1).T  # or else they would not be seen
+    ax.scatter(x, y, (2 * width[short]) ** 2, values[short], cmap=_HEAT, norm=norm, zorder=3)
     bar = ax.figure.colorbar(
         strokes, ax=ax, location="bottom", shrink=0.7, aspect=32, pad=0.01, label=meaning
     )
