@@ -54,7 +54,9 @@ def check_ac_state(base, state):
         np.testing.assert_allclose(gross, supply * gross.sum() / supply.sum(), atol=MVA)
         was = np.abs(base.state.voltage_pu[island])
         floor = np.minimum(options.min_voltage_pu, was - options.min_voltage_drop_pu)
-        assert ((floor <= size[island]) & (size[island] <= options.max_voltage_pu)).all()
+        risen = (was + options.min_voltage_drop_pu) * (options.collapse == "local")
+        ceiling = np.maximum(options.max_voltage_pu, risen)
+        assert ((floor <= size[island]) & (size[island] <= ceiling)).all()
         low = size[island] < np.minimum(options.shed_voltage_pu, was - options.shed_drop_pu)
         assert not demand[low].any()
 

@@ -14,7 +14,7 @@ from simulator.cascade.events import Cause
 from simulator.grid.model import Grid
 from simulator.solvers.bulk import LINE
 
-TRIPS = (Cause.OVERLOAD, Cause.HIDDEN, Cause.OVERVOLTAGE)
+TRIPS = (Cause.OVERLOAD, Cause.HIDDEN, Cause.OVERVOLTAGE, Cause.UNDERVOLTAGE)
 
 _BUS_NAMES = ("from_name", "to_name")
 

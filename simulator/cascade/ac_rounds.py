@@ -24,15 +24,17 @@ class AcCascade(Cascade):
             observe()
 
     def _record_trips(self, resolved: int, is_blamed: bool = True) -> None:
-        """A step and a shedding event for each thing that over-voltage has tripped."""
+        """A step and a shedding event for each thing that its voltage has tripped."""
         state, now = self.state, self.clock.now
         for bus, voltage, lines, lost_mw in self.solver.trips:
+            is_high = voltage >= self.solver.settler.base.options.max_voltage_pu
+            cause = OVERVOLTAGE if is_high else UNDERVOLTAGE
             lost_mw *= is_blamed
             state.failed_lines += len(lines)
             state.exposing = np.concatenate([state.exposing, lines])
-            state.lost_mw[OVERVOLTAGE] += lost_mw
-            state.sheds += (Shed(now, state.round, OVERVOLTAGE, bus, lost_mw, voltage),)
-            self.steps.append(Step(now, state.round, OVERVOLTAGE, len(lines), resolved, lost_mw))
+            state.lost_mw[cause] += lost_mw
+            state.sheds += (Shed(now, state.round, cause, bus, lost_mw, voltage),)
+            self.steps.append(Step(now, state.round, cause, len(lines), resolved, lost_mw))
 
     def _record_losses(self, resolved: int) -> None:
         """The trips; then a step without lines for each cause, and the events behind them."""

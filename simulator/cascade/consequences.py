@@ -7,11 +7,11 @@ import numpy as np
 
 from simulator.arrays import Bools, Floats, Ints, sum_by
 from simulator.cascade.engine import Engine
-from simulator.cascade.events import HIDDEN, OVERLOAD, OVERVOLTAGE, Outage, Outcome
+from simulator.cascade.events import HIDDEN, OVERLOAD, OVERVOLTAGE, UNDERVOLTAGE, Outage, Outcome
 from simulator.grid.network import join_buses
 from simulator.solvers.bulk import Consequences, importance
 
-_TRIPS = (OVERLOAD, HIDDEN, OVERVOLTAGE)
+_TRIPS = (OVERLOAD, HIDDEN, OVERVOLTAGE, UNDERVOLTAGE)
 
 
 class Watch:

@@ -80,10 +80,10 @@ def command(
     for time_s, round, cause, count, resolved, lost_mw in log.steps:
         clock = f" at {time_s:.3f} s" if row["duration_s"] else ""
         title = f"\nround {round}{clock}: {_VERBS[Cause(cause).name.lower()]}"
-        if cause == Cause.OVERVOLTAGE:
+        if cause == Cause.OVERVOLTAGE or (cause in sheds and count):
             lines = [grid.line_label(next(events).line - 1) for _ in range(count)]
             say(f"{title}; {lost_mw:.1f} MW lost")
-            _list(_trip_cells(grid, next(sheds[Cause.OVERVOLTAGE]), lines))
+            _list(_trip_cells(grid, next(sheds[Cause(cause)]), lines))
             continue
         if cause in sheds:
             say(f"{title}; {lost_mw:.1f} MW lost")

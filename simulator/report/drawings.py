@@ -19,6 +19,7 @@ _OUTCOMES: dict[str, tuple[str, dict[str, Any]]] = {
     "outage": ("outage", {"color": INK, "linestyle": (0, (1.2, 1.2))}),
     "overload": ("tripped", {"color": ALARM}),
     "hidden": ("hidden failure", {"color": "#e69f00"}),
+    "undervoltage": ("under-voltage", {"color": "#008837"}),
     "overvoltage": ("over-voltage", {"color": "#7b3294"}),
     "policy": ("switched off", {"color": "#0a8f5a", "linestyle": (0, (3, 1.5))}),
 }

@@ -34,6 +34,7 @@ _VERBS = {
     Cause.POLICY: "The policy opens",
     Cause.RECLOSE: "Reclosing of",
     Cause.OVERVOLTAGE: "Over-voltage trips",
+    Cause.UNDERVOLTAGE: "Under-voltage trips",
 }
 
 

@@ -157,6 +157,13 @@ def test_units_at_qmin_let_the_voltage_rise_until_a_reactor_or_a_trip_stops_it(
     assert (engine.solver.voltage_pu()[1], len(engine.sheds)) == pytest.approx((voltage, trips))
 
 
+def test_a_reactor_bus_that_sinks_is_disconnected_and_the_island_lives():
+    """Line 50 carries 5 MW. Without it, bus 15 and its reactor hang on a negative reactance."""
+    end = simulate("case145", [50], power_flow="ac", capacity=UNLIMITED | {"alpha": 1e6})
+    assert end.yield_ == pytest.approx(1)
+    assert [(e.cause, e.line) for e in end.events] == [("outage", 50), ("undervoltage", 45)]
+
+
 def test_case60nordic_survives_its_open_ended_line():
     keys = {"dispatch": "balanced", "capacity": UNLIMITED}
     result = simulate("case60nordic", [28], power_flow="ac", **keys)
@@ -181,6 +188,13 @@ def test_what_matpowers_way_with_limits_solves_loses_nothing_to_collapse(solver)
     assert checked_run(engine, [9]).lost_collapse_mw == 0
 
 
+@both
+def test_units_held_at_qmin_shed_nothing_because_one_other_is_at_qmax(solver):
+    grid = load_grid("pglib_opf_case500_goc")
+    engine = engine_on(grid, UNLIMITED | {"alpha": 1e6}, dispatch="balanced", solver=solver)
+    assert checked_run(engine.seeded(0, Uncertainty(level=0.5)), []).yield_ == pytest.approx(1)
+
+
 def test_what_preventive_switching_trips_is_logged_and_its_cost_is_the_policys():
     class Opens(Policy):
         def prepare(self, view):
@@ -194,9 +208,24 @@ def test_what_preventive_switching_trips_is_logged_and_its_cost_is_the_policys()
     assert sum(step.n_lines for step in engine.steps) == len(engine.history()[0]) == 2
 
 
+def test_no_voltage_runs_away_while_every_unit_can_absorb_more():
+    """Bus 6304, at 0.76 per unit in the base case, is the one that rises most as line 3 goes."""
+    grid = load_grid("pglib_opf_case240_pserc")
+    engine = engine_on(grid, UNLIMITED | {"alpha": 1e6}, dispatch="balanced")
+    checked_run(engine, [2])
+    assert 6304 not in [grid.bus_name(shed.bus) for shed in engine.sheds]
+
+
 def test_an_outage_that_trips_for_over_voltage_is_not_secure():
     engine = engine_on(long_line(), "rating")
     assert assess(engine.solver.model.system, engine.settings).insecure == 1
+
+
+def test_a_bus_that_is_high_in_the_base_case_does_not_trip_for_a_small_rise():
+    """Bus 8002, behind a series capacitor, goes from 1.285 to 1.302 per unit."""
+    grid = load_grid("pglib_opf_case240_pserc")
+    end = checked_run(engine_on(grid, UNLIMITED | {"alpha": 1e6}, dispatch="balanced"), [400])
+    assert end.failed_lines == 1
 
 
 def replaying(grid, folder):

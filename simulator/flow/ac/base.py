@@ -46,6 +46,12 @@ class AcBase(Frozen):
         return np.minimum(self.options.min_voltage_pu, fallen)
 
     @cached_property
+    def ceiling_pu(self) -> Floats:
+        """Above this the local rule trips. Like the floor, it leaves the base case some room."""
+        risen = np.abs(self.state.voltage_pu) + self.options.min_voltage_drop_pu
+        return np.maximum(self.options.max_voltage_pu, risen)
+
+    @cached_property
     def shed_below_pu(self) -> Floats:
         fallen = np.abs(self.state.voltage_pu) - self.options.shed_drop_pu
         return np.minimum(self.options.shed_voltage_pu, fallen)

@@ -22,6 +22,7 @@ _MAX_CUTS, _MAX_STALLS = 40, 2
 _FINE, _FINEST = 1 / 4, 1 / 32
 """Fading ends when a step this short fails; the second while none has succeeded."""
 _NOISE_MVAR = 1e-3
+_AT_FLOOR_PU = 0.05
 _WIDE_RAD = np.pi / 4
 _STIFFNESS = 2.0
 """The Mvar of the reactor that comes with each MVA of help, and whose draw the help makes up. So
@@ -39,6 +40,8 @@ class Relief(NamedTuple):
     is_scaled: bool = False
     """Whether no local cut was found."""
     runaway: Runaway | None = None
+    starved: tuple[int, float] | None = None
+    """The place and voltage of a bus that must be disconnected: it sinks, with no demand to cut."""
 
 
 class Reach(NamedTuple):
@@ -66,12 +69,23 @@ class Collapse:
         self._per_mw, self._floor = 1 + 1j * base.mvar_per_mw[buses], base.floor_pu[buses]
         self._link, self._lone = state.link_mw[buses], 1j * state.lone_mvar[buses]
         self._total = self._demand.sum()
+        self._stalled_pu = np.abs(base.state.voltage_pu[buses])
 
     def relieve(self, start: Profile) -> Relief:
         """The last voltages may lie past a nose, so the base case's are the second start."""
         found = None if self._is_past_nose(start) else self._cut_locally(start)
         found = found or self._cut_locally(healthy(self._base, self._island.buses))
-        return found or self._scale(start)
+        found = found or self._scale(start)
+        return found if found.profile else self._disconnect(start) or found
+
+    def _disconnect(self, start: Profile) -> Relief | None:
+        """Sooner than let the island die, give up a bus without demand that is at its floor."""
+        margin = (self._stalled_pu - self._floor).round(6)
+        worst = int(margin.argmin())
+        if margin[worst] > _AT_FLOOR_PU or self._demand[worst] or len(margin) == 1:
+            return None
+        starved = worst, self._stalled_pu.item(worst)
+        return Relief(self._supply, self._demand, start, starved=starved)
 
     def _is_past_nose(self, at: Profile) -> bool:
         """Whether a bus has cycled at Qmax, or Mvar at the bus that sags most would lower it."""
@@ -122,14 +136,15 @@ class Collapse:
                 break
             supply, demand = left
             power = self._power_mva(supply, demand)
+        self._stalled_pu = np.abs(here.voltage_pu)
         return None
 
     def _sags(self, at: Profile) -> bool:
         return bool((np.abs(at.voltage_pu) < self._base.shed_below_pu[self._island.buses]).any())
 
     def _is_only_too_high(self, at: Profile) -> bool:
-        ceiling = self._base.options.max_voltage_pu
-        return np.abs(at.voltage_pu).max() > ceiling and not self._sags(at)
+        ceiling = self._base.ceiling_pu[self._island.buses]
+        return bool((np.abs(at.voltage_pu) > ceiling).any()) and not self._sags(at)
 
     def _rising(self, reach: Reach, power: Phasors, share: Floats, turn: int) -> Runaway | None:
         """Where the voltage runs away, if the solution ends with no bus under voltage.
@@ -141,6 +156,8 @@ class Collapse:
         assert beyond is not None
         if here.exhausted < 0:
             return self._everywhere(here, power)
+        if min(here.at_limit.min(), beyond.min()) >= 0:  # every unit can absorb more
+            return None
         reached = np.sign(beyond[here.at_limit == 0])
         low, high = self._island.reactive_range_mvar()
         is_light = -np.sign(here.at_limit).sum() > (high > low).sum() / 2

@@ -114,7 +114,8 @@ class Island:
         if holding and wrongly_held < -2 and (size < self.shed_below_pu).any():
             return Failure(found.at_limit)
         sags = ((found.at_limit == -2) & (size < self.shed_below_pu)).any()
-        return found._replace(exhausted=-1) if sags and found.at_limit.max() <= 0 else found
+        is_light = np.sign(found.at_limit).sum() < 0
+        return found._replace(exhausted=-1) if sags and is_light else found
 
     def set_load(self, supply_mw: Floats, demand_mw: Floats, lone_mvar: Floats) -> None:
         """All power is constant here."""

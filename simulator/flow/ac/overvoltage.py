@@ -45,8 +45,8 @@ def next_trips(
     In a ``runaway`` the rising buses count as too high, and open-ended lines and capacitors trip
     together until they cover the surplus.
     """
-    data, ceiling, runs_away = base.data, base.options.max_voltage_pu, runaway is not None
-    if not runs_away and np.abs(profile.voltage_pu).max() <= ceiling:
+    data, ceiling, runs_away = base.data, base.ceiling_pu, runaway is not None
+    if not runs_away and (np.abs(profile.voltage_pu) <= ceiling[buses]).all():
         return []
     network, n = data.grid.network, data.grid.n_buses
     voltage = np.zeros(n, complex)
@@ -61,7 +61,7 @@ def next_trips(
 
     def trip(bus: int, opened: Ints | None = None, is_capacitor: bool = False) -> Trip:
         opened = lines[(tail == bus) | (head == bus)] if opened is None else opened
-        return Trip(int(bus), ceiling if runs_away else size.item(bus), opened, is_capacitor)
+        return Trip(int(bus), (ceiling if runs_away else size).item(bus), opened, is_capacitor)
 
     ends = np.concatenate([tail, head])
     idle = (state.demand_mw == 0) & (state.supply_mw == 0) & (state.link_mw == 0)

@@ -136,7 +136,11 @@ class AcSolver:
         state.collapse_mw[buses] += demand - relief.demand_mw
         state.supply_mw[buses] = relief.supply_mw
         state.demand_mw[buses] = state.solved_mw[buses, 1] = relief.demand_mw
-        if not (trips := next_trips(self.base, state, buses, relief.profile, relief.runaway)):
+        if relief.starved:
+            network, bus = self.base.data.grid.network, buses.item(relief.starved[0])
+            lines = (state.closed & ((network.tail == bus) | (network.head == bus))).nonzero()[0]
+            trips = [Trip(bus, relief.starved[1], lines)]
+        elif not (trips := next_trips(self.base, state, buses, relief.profile, relief.runaway)):
             return self._accept(island, relief.profile)
         self.trips += trips
         # Low voltages may lie past a nose, and high ones would run away further.

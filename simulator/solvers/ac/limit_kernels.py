@@ -71,7 +71,7 @@ def solve_island(w: Workspace, columns: Ints, second: bool, settling: bool, poli
                 for earlier in range(turn + 2):
                     tried[earlier] = -1
                 continue
-            floor, sags, is_short, any_low, wrongly_held = w.floor, False, False, False, 0
+            floor, sags, net_side, any_low, wrongly_held = w.floor, False, 0, False, 0
             for k in columns:
                 beyond = side[k] * (magnitude(v[k]) - set_point[k]) > w.limit_tolerance
                 if holding and side[k] and beyond:
@@ -79,12 +79,12 @@ def solve_island(w: Workspace, columns: Ints, second: bool, settling: bool, poli
                 if settling and magnitude(v[k]) < floor[k]:
                     return FAILED
                 sags |= side[k] == -2 and magnitude(v[k]) < w.shed_below[k]
-                is_short |= side[k] > 0
+                net_side += (side[k] > 0) - (side[k] < 0)
                 any_low |= magnitude(v[k]) < w.shed_below[k]
                 wrongly_held += side[k] * (abs(side[k]) == 2)
             if holding and any_low and wrongly_held < -2:
                 return FAILED
-            return PAST_QMIN if settling and sags and not is_short else outcome
+            return PAST_QMIN if settling and sags and net_side < 0 else outcome
         code, cycles, has_pv = _hash(new, columns), False, False
         for earlier in range(turn + 1):
             cycles |= tried[earlier] == code
