@@ -1,4 +1,4 @@
-"""Both AC solvers on grids with devices. For many: ``OWNER_GRIDS=200 pytest -k random``."""
+"""Both AC solvers on grids with devices. For many: ``OWNER_GRIDS=100 pytest -k random``."""
 
 import pickle
 from dataclasses import replace
