@@ -199,9 +199,13 @@ class Systems:
             on = (output != 0) | standing_by(
                 island, output, most, price, self.reserve_mw, imports[island]
             )
-        units = grid.generators
+        units, devices = grid.generators, grid.devices
+        if len(stopped := np.flatnonzero(self.grid.links.in_service & ~dispatched.link_on)):
+            kept = ~np.isin(devices.compensators.link, stopped)  # converters stop with their link
+            devices = replace(devices, compensators=devices.compensators.where(kept))
         return updated(
             grid,
+            devices=devices,
             buses=updated(grid.buses, load_mw=dispatched.load_mw),
             generators=updated(
                 units, output_mw=output, in_service=on, min_mw=np.minimum(units.min_mw, output)

@@ -15,7 +15,7 @@ from simulator.flow.ac.device_island import DeviceIsland
 from simulator.flow.ac.equations import Equations, Profile
 from simulator.flow.ac.newton import Island, NoSolution, Solution
 from simulator.flow.ac.overvoltage import Trip, next_trips
-from simulator.flow.links import NEGLIGIBLE_MW
+from simulator.flow.links import NEGLIGIBLE_MW, link_ends
 
 
 class AcSolver:
@@ -181,7 +181,13 @@ class AcSolver:
         state.lone_mvar[buses] *= level
         state.collapse_mw[buses] += demand - level * demand
         state.record(base.data, buses, supplied * supply, found)
-        return not found and bool(state.link_mw[buses].any())
+        if found:
+            return False
+        if devices := base.devices:  # a link that carries nothing has converters to stop too
+            ends = link_ends(base.data.grid, np.bincount(buses, minlength=len(state.link_mw)))
+            if np.isin(np.flatnonzero(ends.any(axis=0) & state.link_on), devices.units.link).any():
+                return True
+        return bool(state.link_mw[buses].any())
 
     def _highest_level(self, island: Island) -> tuple[float, float, Solution | None]:
         """The factors on demand and on supply at which the island first has a solution.
