@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from simulator import display
 from simulator.analysis.large import Large
-from simulator.analysis.wording import figure
+from simulator.analysis.wording import decimal, needs_powers, scientific
 from simulator.errors import notice, plural
 from simulator.files.kinds import PLAN_SCENARIO
 from simulator.files.output import writing_text
@@ -111,10 +111,11 @@ def findings(plan: Reinforcement) -> list[str]:
                 _certainty(fresh),
                 f"On the study's own runs, which chose the plan and so flatter it: {own}.",
             ]
-        said.append(f"It takes {measure(context, not in_mw)} {_change(*context.other)}.")
     if carriers := plan.first_carriers:
         left = figure(carriers[-1][plan.objective])
-        said.append(f"The first carriers, for {amount(carriers[-1]['spent'])}, would leave {left}.")
+        said.append(
+            f"The first carriers, at a cost of {amount(carriers[-1]['spent'])}, would leave {left}."
+        )
     if plan.unavoidable > 0:
         said.append(
             f"No capacity removes {figure(plan.unavoidable)}, {plan.unavoidable / plan.before:.0%} "
@@ -122,7 +123,18 @@ def findings(plan: Reinforcement) -> list[str]:
         )
     elif plan.before > 0:
         said.append("The outages cause none of it by themselves: all comes from what follows.")
+    if plan.steps and plan.before > plan.unavoidable > 0:
+        share = (plan.before - plan.after) / (plan.before - plan.unavoidable)
+        said[-1] += f" The plan removes {share:.0%} of the rest."
+    if plan.steps:
+        other = f"{measure(context, not in_mw)} {_change(*context.other)}"
+        said.append(f"{'On the same runs it' if plan.fresh else 'It'} also takes {other}.")
     return [*said, *context.notes]
+
+
+def figure(value: float) -> str:
+    """Four digits, since much of a risk may be beyond any plan."""
+    return scientific(value, 4) if needs_powers([value]) else decimal(value, 4) if value else "0"
 
 
 def amount(cost: float) -> str:

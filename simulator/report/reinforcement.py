@@ -19,6 +19,12 @@ from simulator.report.style import FAINT, INK, MUTED, frame, legend_above, rende
 
 _PLAN, _CARRIERS = "#0072b2", "#e69f00"
 _MOST_LABELS = 20
+_AXES = {
+    "p_large_loss": "chance of losing over {}",
+    "mean_lost_mw": "mean loss (MW)",
+    "blackouts_per_year": "losses over {} in a year",
+    "lost_mw_per_year": "MW lost in a year",
+}
 
 
 def risk_against_cost(ax: Axes, plan: Reinforcement) -> None:
@@ -39,7 +45,7 @@ def risk_against_cost(ax: Axes, plan: Reinforcement) -> None:
         ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=end >= 3, steps=[1, 2, 5, 10]))
     ax.set_xlabel("cost")
-    ax.set_ylabel(plan.objective)
+    ax.set_ylabel(_AXES[plan.objective].format(plan._context.large))
     frame(ax)
     legend_above(ax, *ax.get_legend_handles_labels())
 

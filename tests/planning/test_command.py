@@ -40,7 +40,7 @@ def test_it_prints_fresh_draws_first_and_writes_a_scenario_that_runs(cli, study)
     assert written["seed"] == 1 and written["outages"]["file"] == "../inputs/chances.csv"
     assert written["sweep"] == {"grid.capacity.upgrade": [{}, {2: 1.5, 3: 1.5}]}
     (saved,) = run_study("out/s-upgraded.yaml", workers=1).differences()
-    assert f"That removes {saved['saved_mw']:.3g}," in ran.out
+    assert f"That removes {saved['saved_mw']:.2f}," in ran.out
 
 
 def test_csv_has_a_row_for_each_line_and_nothing_else(cli, study):
