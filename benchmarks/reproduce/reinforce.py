@@ -19,7 +19,7 @@ from simulator.report.style import draw
 
 # From a separate program: large losses today, after ten first carriers, and after a greedy probe.
 PROBE = {"case118": "1,128, 1,052, 939", "case2383wp": "268, 181, 124"}
-HOURS = 300
+HOURS = 200
 YEAR = {
     "grid": {
         "case": "case_ACTIVSg2000",

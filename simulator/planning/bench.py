@@ -159,6 +159,8 @@ class Bench:
         limits = capacity_mw, trip_level_mw(capacity_mw, self.settings.relay.tolerance)
         onset = lanes.onset(state)._replace(limits_mw=limits)
         found = lanes.endings(engine.rules, state, onset, sets, runs.trial[rows], OUTAGE)
+        self.simulated += int(found.done.sum())
+        self.on_run()
         return risk_of(self._large, found.column("yield_"), found.column("lost_mw")), found.done
 
     def _in_condition(

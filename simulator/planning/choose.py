@@ -133,7 +133,7 @@ def reinforce(
         elif not design_of(own, is_random, store.conditions(point)).is_exact:
             try:
                 same = today if store.header.version > 1 else None
-                fresh = judge(runnable, same, large, aim, show)
+                fresh = judge(runnable, same, large, aim, is_random, show)
             except InputError as error:
                 notes.append(
                     "These figures flatter the plan, since they are of the draws that chose it. "
@@ -189,8 +189,9 @@ def _curves(
     stake_mw = sample.weight * np.maximum(ledger.today.risk - sample.own_risk, 0)[:, 1]
     thumb = catalogue.first_carriers(ledger.today, stake_mw, budget)
 
-    # Passes over the runs, as measured on a few grids.
+    # Passes over the runs for each upgrade, as measured on a few grids.
     search_passes, curve_passes = (0.9, 0.25) if is_local else (10, 2)
+    search_passes *= 3 if bench.has_lanes(sample) else 1
     measuring = (1 + curve_passes * len(thumb)) * len(runs) / max(len(sample), 1)
     passes = search_passes * len(thumb) + measuring * (sample is not runs)
     pace.expect(passes * len(ledger.today.traces) + least_work(grid.n_lines), is_all=True)

@@ -1,15 +1,13 @@
 """A plan judged on draws that played no part in choosing it."""
 
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from simulator.analysis.differences import side_by_side
-from simulator.analysis.estimator import Interval
 from simulator.analysis.large import Large, beyond
-from simulator.analysis.tally import Tally
+from simulator.analysis.tally import TALLIED, Tally, design_of
 from simulator.analysis.weighed import WeighedStore
 from simulator.errors import InputError, quietly
 from simulator.model.system import System
@@ -20,7 +18,12 @@ from simulator.study.run import run_study
 
 
 def judge(
-    data: Data, today: System | None, large: Large, objective: int, progress: Progress
+    data: Data,
+    today: System | None,
+    large: Large,
+    objective: int,
+    policy_draws: bool,
+    progress: Progress,
 ) -> dict[str, float]:
     """Run the comparison: ``before``, ``after``, and ``removed`` with its paired interval.
 
@@ -32,20 +35,19 @@ def judge(
         store = WeighedStore(run_study(data, Path(folder, "fresh.h5"), progress=progress).path)
         if today is not None and not _is_same(store.system(0), today):
             raise InputError("the scenario no longer gives the study's grid; run the study again")
-        point, (base, planned) = store.header.points[1], store.groups
+        point = store.header.points[1]
         if point.same_trials_as is None:
             raise InputError("its outages depend on the capacities; run the written scenario")
         tally = Tally(point)
-        for runs, base_runs in side_by_side(store.runs_of(planned), store.runs_of(base)):
-            tally.add(runs, base_runs)
-        designs = [group.tallied.sample.design for group in (base, planned)]
-        design = replace(designs[1], random=any(own.random for own in designs))
+        for runs, base in side_by_side(store.runs_at(1, TALLIED), store.runs_at(0, TALLIED)):
+            tally.add(runs, base)
+        design = design_of(point, policy_draws, store.conditions(1))
         paired = tally.result(design, store.demand_mw(0))
     sample, failed = paired.sample, 0 * paired.gain
     before = risk_of(large, paired.base_yields, paired.base_lost_mw)[:, objective] + failed
     after = risk_of(large, paired.yields, paired.lost_mw)[:, objective] + failed
     most = paired.demand_mw if objective else 1.0
-    removed: Interval = sample.interval(beyond(before, after), -most, most)
+    removed = sample.interval(beyond(before, after), -most, most)
     scale = float(sample.stored[failed == 0].sum()) if point.is_per_year else 1.0
     return {
         "before": scale * sample.mean(before),

@@ -14,7 +14,7 @@ class Pace:
 
     def __init__(self, bench: Bench, show: Progress) -> None:
         self._bench, self._show = bench, show
-        self._total, self._told = 1, False
+        self._total, self._shown, self._told = 1, 0, False
         self._since: tuple[float, int] | None = None
         bench.on_run = self._tick
 
@@ -27,8 +27,9 @@ class Pace:
 
     def _tick(self) -> None:
         done = self._bench.simulated
-        if done % 8:
+        if done < self._shown + 8:
             return
+        self._shown = done
         self._total = max(self._total, int(1.05 * done) + 1)
         self._show(done, self._total)
         if self._since and not self._told and (s := time.monotonic() - self._since[0]) > _TIMED_S:

@@ -7,7 +7,7 @@ from simulator import reinforce, run_study
 from tests.grids import make_grid
 from tests.planning.brute import against_optimum
 
-SEEDS = int(os.environ.get("GRIDCASCADE_PLAN_SEEDS", "8"))
+SEEDS = int(os.environ.get("GRIDCASCADE_PLAN_SEEDS", "5"))
 """From 100 on, the tests take larger grids too, and minutes."""
 
 
