@@ -45,7 +45,7 @@ def steps(plan: Reinforcement, scale: float = 1.0) -> list[dict[str, Any]]:
     return [
         {
             "step": row["step"],
-            "line": row["line"],
+            "line": str(row["line"]),
             "buses": f"{row['from_bus']}-{row['to_bus']}",
             "left": figure(scale * row[plan.objective]),
             "left by as many first carriers": figure(
