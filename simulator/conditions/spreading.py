@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.arrays import Floats, Ints
 from simulator.errors import notice
+from simulator.jit.kernels import Kernel
 
 Work = Callable[[Ints], Floats]
 """For some items, the largest of some values. What an item adds must not depend on the others. It
@@ -34,8 +35,8 @@ def _in_turn(label: str, work: Work, items: Ints) -> Floats:
 
 
 def timed(work: Work, part: Ints) -> tuple[Floats, float]:
-    start = time.perf_counter()
-    return work(part), time.perf_counter() - start
+    start = time.perf_counter() - Kernel.waited_s
+    return work(part), time.perf_counter() - Kernel.waited_s - start
 
 
 class Parts:

@@ -17,6 +17,7 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from simulator.errors import InputError, StudyStopped, argument, describe_error, notice
+from simulator.jit.kernels import Kernel
 from simulator.results import packing
 from simulator.results.layout import Chunk
 from simulator.study.chunks import run_chunk
@@ -50,9 +51,10 @@ class Executor(Protocol):
 
 
 def _timed(jobs: Sequence[Job], task: Task) -> tuple[Chunk, bytes, float]:
-    start = time.perf_counter()
+    """Without the time lost to kernels that were not in the cache, which will not recur."""
+    start = time.perf_counter() - Kernel.waited_s
     chunk = run_chunk(jobs[task.point], task)
-    return chunk, packing.packed(chunk), time.perf_counter() - start
+    return chunk, packing.packed(chunk), time.perf_counter() - Kernel.waited_s - start
 
 
 class InProcess:

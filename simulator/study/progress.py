@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 from simulator.display import in_notebook
+from simulator.jit.telling import terminal_bars
 
 Progress = Callable[[int, int], None]
 """Called with the cascades done and the cascades in all."""
@@ -40,11 +41,7 @@ def _notebook_bar() -> Progress:
 
 @contextmanager
 def _terminal_bar() -> Iterator[Progress]:
-    from rich import progress
-    from rich.console import Console
-
-    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with terminal_bars() as bar:
         task = bar.add_task("preparing", total=None)
         yield lambda done, total: bar.update(
             task, description="cascades", completed=done, total=total
