@@ -72,7 +72,7 @@ def main(
             row = {"case": case, "k": k, "sets": count, "record": record, "s": ours["s"]} | ours
             row |= {"engine, s": each_s * count, "times engine": each_s * count / ours["s"]}
             if against:
-                theirs = _timed(against, study | {"record": record}, min(limit_s, 60))["s"]
+                theirs = _timed(against, study | {"record": record}, limit_s)["s"]
                 row |= {"the other, s": theirs, "share of the other's": ours["s"] / theirs}
             rows.append(row)
     show("Every outage; where only a share was run, the seconds are scaled up", rows)
@@ -105,5 +105,7 @@ if __name__ == "__main__":
     parser.add_argument("--cases", nargs="+", choices=STUDIES, default=tuple(STUDIES))
     parser.add_argument("--records", nargs="+", choices=("runs", "events"), default=("runs",))
     parser.add_argument("--limit-s", type=float, default=np.inf, help="cut each study short")
-    parser.add_argument("--against", type=Path, help="another checkout, run for a minute at most")
+    parser.add_argument(
+        "--against", type=Path, help="another checkout, to be timed beside this one"
+    )
     main(**vars(parser.parse_args()))
