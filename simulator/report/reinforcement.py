@@ -1,13 +1,16 @@
 """The page of a plan of upgrades: risk against cost, and the plan on the grid."""
 
 import base64
+import re
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from simulator.analysis.wording import scientific
 from simulator.arrays import Floats
 from simulator.files.kinds import PLAN_PAGE
 from simulator.files.output import writing_text
@@ -15,10 +18,11 @@ from simulator.planning.result import Reinforcement, amount, findings, measure
 from simulator.report.grid_figures import key_below, line_segments, stroke
 from simulator.report.page import _environment
 from simulator.report.positions import has_coordinates
-from simulator.report.style import FAINT, INK, MUTED, frame, legend_above, render
+from simulator.report.style import FAINT, INK, MUTED, frame, render
 
 _PLAN, _CARRIERS = "#0072b2", "#e69f00"
 _MOST_LABELS = 20
+_CLOSE: dict[str, Any] = {"borderpad": 0, "handletextpad": 0.3, "columnspacing": 1.0}
 _AXES = {
     "p_large_loss": "chance of losing over {}",
     "mean_lost_mw": "mean loss (MW)",
@@ -42,12 +46,20 @@ def risk_against_cost(ax: Axes, plan: Reinforcement) -> None:
     if plan.unavoidable > 0:
         ax.axhline(plan.unavoidable, color=MUTED, linestyle="--", label="outages alone")
     if plan.unavoidable < 0.5 * plan.before or not plan.before:
-        ax.set_ylim(bottom=0)
+        ax.set_ylim(0, 1.04 * ax.get_ylim()[1])
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=end >= 3, steps=[1, 2, 5, 10]))
     ax.set_xlabel("cost")
     ax.set_ylabel(_AXES[plan.objective].format(plan._context.large))
     frame(ax)
-    legend_above(ax, *ax.get_legend_handles_labels())
+    ax.yaxis.set_major_formatter(lambda value, _: _tick(value, plan.before))
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, frameon=False, **_CLOSE)
+
+
+def _tick(value: float, today: float) -> str:
+    """Whole, since a common factor or offset would stand where the legend does."""
+    if today >= 1e-3 or not value:
+        return f"{value:,.10g}"
+    return re.sub(r"\.?0*\u00d7", "\u00d7", scientific(value, 6))
 
 
 def plan_on_grid(ax: Axes, plan: Reinforcement) -> None:
