@@ -6,7 +6,7 @@ from importlib import import_module
 
 NAMES = (
     *("zocca", "lan", "guo", "soltan", "risk", "coverage", "policies", "refinement", "ac"),
-    "reinforce",
+    *("year", "reinforce"),
 )
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -102,11 +103,11 @@ def reinforce(
     own, grid, aim = store.header.points[point], store.grid(point), OBJECTIVES.index(objective)
     large, today = Large(loss_share, loss_mw), store.system(point)
     offered = list_options(grid, today.capacity_mw, factor, options, encoding)
-    scenario.located({}, store.path, folder)  # a wrong folder is refused before the long work
+    scenario.located({}, store, folder)  # a wrong folder is refused before the long work
     notes: list[str] = []
     with threadpool_limits(1), showing(progress) as show:
         bench = Bench(store, point, policy, large)
-        recorded = read_runs(store, point, policy, large, bench.reach)
+        recorded = _with_true_floor(read_runs(store, point, policy, large, bench.reach), bench)
         affordable = [option for option in offered if fits(option.cost, budget)]
         pace = Pace(bench, show)
         curve, carriers = _curves(
@@ -117,7 +118,7 @@ def reinforce(
         if reason := bench.failures.get(factors_of(plan, grid.n_lines).tobytes()):
             notes.append(f"Runs that fail with the plan count as they end today; {reason}.")
         data = scenario.comparison(store, point, policy, plan, recorded.n_runs)
-        data = scenario.located(data, store.path, folder)
+        data = scenario.located(data, store, folder)
         runnable = scenario.on_stored_grid(data, grid)
         is_random = recorded.has_drawn or policy in own.random_policies
         if plan and (left := _spare(plan, affordable, budget)):
@@ -164,6 +165,20 @@ def reinforce(
             comparison=data,
         ),
     )
+
+
+def _with_true_floor(recorded: Recorded, bench: Bench) -> Recorded:
+    """A later outage is blamed for what it cuts off, even if only earlier trips let it. So those
+    runs are repeated on lines that never overload."""
+    runs = recorded.runs
+    is_late = runs.sets.any(runs.sets.time_s > 0)
+    if not len(rows := np.flatnonzero(is_late & runs.tripped & runs.own_risk.any(axis=1))):
+        return recorded
+    own = runs.own_risk.copy()
+    own[rows] = np.minimum(own[rows], bench.run(runs, rows, np.full(bench.n_lines, 1e6))[0])
+    total = np.maximum(recorded.own_risk - runs.weight @ (runs.own_risk - own), 0)
+    total *= total > 1e-12 * recorded.own_risk
+    return replace(recorded, runs=replace(runs, own_risk=own), own_risk=total)
 
 
 def _curves(
@@ -249,4 +264,7 @@ def _why_none(recorded: Recorded, aim: int, offered: list[Option], affordable: l
         return (
             f"The budget buys nothing: the cheapest upgrade costs {min(o.cost for o in offered):g}."
         )
-    return "None of those tried lowers it. A larger factor or budget may."
+    return (
+        "None of those tried lowers it. A larger factor or budget may, but not where lines trip "
+        "without an overload."
+    )

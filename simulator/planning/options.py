@@ -11,7 +11,7 @@ from simulator.arrays import Floats
 from simulator.errors import InputError, argument, notice, some
 from simulator.files.headings import Column, Layout
 from simulator.files.tables import read_table
-from simulator.files.units import SHARE
+from simulator.files.units import SHARE, heading_key
 from simulator.grid.model import Grid
 from simulator.grid.names import find_line
 
@@ -86,11 +86,28 @@ def _read(grid: Grid, path: str, factor: float, encoding: str | None) -> list[Op
     if not len(table):
         raise InputError(f"{table.source}: no rows under the header; add a line")
     if unread := [heading for heading in table.header.unread if heading]:
+        for heading in unread if "cost" not in table else ():
+            if _LAYOUT.names.get(heading_key(heading).split("_")[0]) == "cost":
+                raise InputError(
+                    f"{table.source}: {heading!r} is not read as the cost; call it cost, and give "
+                    "the budget in its unit"
+                )
         taken = {"factor": f"every factor is {factor:g}", "cost": "every cost is 1"}
         assumed = "".join(f"; {text}" for name, text in taken.items() if name not in table)
         notice(f"{table.source}: columns that are not read: {some(unread)}{assumed}")
     factors = table.numbers("factor", None if "factor" in table else factor).tolist()
     costs = table.numbers("cost", None if "cost" in table else 1.0).tolist()
+    if "factor" in table and (most := max(factors)) > 10:
+        notice(
+            f"{table.place(factors.index(most))}: {most:g} is read as {most:g} times today's "
+            "capacity, not as MW or per cent; for per cent, call the column factor (%)"
+        )
+    for row, text in enumerate(table.text("factor") if "factor" in table else ()):
+        if text.startswith("+"):
+            raise InputError(
+                f"{table.place(row)}: factor: {text} looks like an addition; give the new "
+                "capacity over today's, such as 1.5 for 50% more"
+            )
     rows: dict[tuple[int, float], int] = {}
     for row, name in enumerate(table.text("line", required=True)):
         try:

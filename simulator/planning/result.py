@@ -149,7 +149,7 @@ def _change(before: float, after: float) -> str:
 def _certainty(fresh: dict[str, float]) -> str:
     removed, low, high = (fresh[name] for name in ("removed", "removed_low", "removed_high"))
     if math.isnan(low):
-        return f"That removes {figure(removed)}, but the draws are too few for an interval."
+        return f"That removes {figure(removed)}. For an interval, raise the trials or repeats."
     doubt = "" if low > 0 else " So these draws do not show that it helps; run a larger study."
     interval = f"{figure(low)} to {figure(high)}"
     return f"That removes {figure(removed)}, with a paired 95% interval of {interval}.{doubt}"

@@ -94,13 +94,15 @@ def _exists(folder: Path, name: str) -> bool:
     return os.path.exists(folder / os.path.expanduser(_SHEET.sub("", name)))
 
 
-def located(data: Data, results: Path, folder: str | os.PathLike[str] | None) -> Data:
-    """With absolute paths. They start in ``folder``, or else in whichever has most of them: the
-    working directory, that above the results, or that of the results."""
+def located(data: Data, store: Store, folder: str | os.PathLike[str] | None) -> Data:
+    """With absolute paths. They start in ``folder``, or else in whichever has most of them: that
+    which the results name, the working directory, that above the results, or their own."""
     names: list[str] = []
     _with_paths(data, names.append)
     if folder is None:
-        folders = [Path.cwd(), results.absolute().parent.parent, results.absolute().parent]
+        beside, named = store.path.resolve().parent, store.header.folder
+        folders = [(beside / named).resolve()] if named else []
+        folders += [Path.cwd(), beside.parent, beside]
         home = max(folders, key=lambda own: sum(_exists(own, name) for name in names))
     elif not (home := Path(folder).expanduser().absolute()).is_dir():
         raise InputError(f"{argument('folder', folder)} is no folder; give that of the scenario")

@@ -269,6 +269,8 @@ class Header:
     fingerprint: str
     """A digest of everything that determines the results."""
     version: int = VERSION
+    folder: str | None = None
+    """Where the scenario's paths start, as seen from the results file's own folder."""
 
 
 class Inputs(NamedTuple):

@@ -3,7 +3,8 @@
 import os
 from collections import deque
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,9 @@ def run_study(
         with spreading(parts_of(path), workers, force):
             study = prepare(source)
         header, inputs = describe(study)
+        with suppress(ValueError):  # on another drive
+            folder = os.path.relpath(source.folder.resolve(), path.resolve().parent)
+            header = replace(header, folder=Path(folder).as_posix())
         runner = _Runner(study, header, workers, scheduler)
         stack.callback(runner.close)
         try:

@@ -31,7 +31,7 @@ def study(cli):
 
 
 def test_it_prints_fresh_draws_first_and_writes_a_scenario_that_runs(cli, study):
-    ran = cli("reinforce", study, "--budget", 2, "--objective", "lost_mw", "--folder", "inputs")
+    ran = cli("reinforce", study, "--budget", 2, "--objective", "lost_mw")
     assert ran.code == 0 and ran.out.startswith("On fresh draws, 2 upgrades at a cost of 2 take")
     assert "paired 95% interval" in ran.out and "the outages cause that by themselves" in ran.out
     page = Path("out/s-plan.html").read_text(encoding="utf-8")
@@ -44,6 +44,7 @@ def test_it_prints_fresh_draws_first_and_writes_a_scenario_that_runs(cli, study)
 
 
 def test_csv_has_a_row_for_each_line_and_nothing_else(cli, study):
+    Path("inputs").rename("moved")
     ran = cli("reinforce", study, "--budget", 2, "--format", "csv")
     rows = list(csv.DictReader(io.StringIO(ran.out)))
     columns = [(r["line"], r["factor"], r["cost"], float(r["p_large_loss"])) for r in rows]
@@ -81,9 +82,19 @@ def test_options_are_read_as_tolerantly_as_other_tables(study, caplog):
     assert "Owner" in caplog.text and "unlimited, gain nothing" in caplog.text
 
 
+def test_costs_are_never_dropped_and_a_huge_factor_is_questioned(study, caplog):
+    Path("o.csv").write_text("line,factor,Cost (M$)\n2,1.5,40\n")
+    with pytest.raises(InputError, match="is not read as the cost"):
+        reinforce(study, 4, options="o.csv", folder="inputs")
+    Path("o.csv").write_text("line,upgrade\n2,150\n")
+    reinforce(study, 0, options="o.csv", folder="inputs")
+    assert "o.csv:2: 150 is read as 150 times" in caplog.text
+
+
 def test_bad_input_gets_its_place_and_remedy(cli, study):
     for rows, message in {
         "9,2,1": "o.csv:2: line: ",
+        "2,+1.2,1": "o.csv:2: factor: +1.2 looks like an addition",
         "1,0.5,1": "o.csv:2: factor: got 0.5; give more than 1",
         "1,2,-1": "o.csv:2: cost: got -1",
         "1,2,": "o.csv:2: cost: the cell is empty",

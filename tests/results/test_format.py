@@ -160,3 +160,20 @@ def test_a_file_of_format_version_2_opens_whole(cli):
     ran = cli("replay", path, "--trial", 1, "--point", 1)
     assert (ran.err, "lowest voltage" in ran.out) == ("", True)
     assert 'id="replay-data"' in write_report(path, "out.html").read_text()
+
+
+def test_a_file_of_format_version_3_opens_whole(cli):
+    """Written by release 0.3.0, with a list, rates, drawn hours, prior outages and rows that stand
+    for many runs. Never write it again."""
+    path = VERSION_1.with_name("format-3.h5")
+    for table in ("runs", "contingencies", "conditions"):
+        command = ("summary", path, "--table", table, "--format", "csv")
+        printed = cli(*(("export", path) if table == "runs" else command)).out
+        with path.with_name(f"format-3-{table}.csv").open() as file:
+            expected = list(csv.DictReader(file))
+        for was, now in zip(expected, csv.DictReader(io.StringIO(printed)), strict=True):
+            for name, text in was.items():
+                assert now[name] == text or float(now[name]) == pytest.approx(float(text), 1e-12)
+    ran = cli("replay", path, "--contingency", "generator at Windpark")
+    assert (ran.err, "543.2 MW lost" in ran.out) == ("", True)
+    assert 'id="replay-data"' in write_report(path, "out.html").read_text()
