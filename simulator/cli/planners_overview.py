@@ -64,9 +64,8 @@ def print_verdicts(store: WeighedStore, large: Large, max_rounds: int | None) ->
     found = by_contingency(store, groups, large, max_rounds)
     counts = [row for own in found for row in own.counts()]
     hidden = [word for word in ("failed", NOT_RUN) if not any(row[word] for row in counts)]
-    worst_of = ", each in its worst condition" * any(
-        points[g.point].n_conditions > 1 for g in groups
-    )
+    most = max(points[g.point].n_conditions for g in groups)
+    worst_of = f", each in its worst of {most:,} conditions" * (most > 1)
     say(f"Verdicts{worst_of}. {criteria(large, max_rounds)}")
     show(
         [

@@ -55,6 +55,7 @@ def test_help_imports_no_numba_and_the_public_surface_is_what_we_mean_to_keep():
         *("Outages", "Outage", "Target"),
         *("Grid", "CascadeResult", "Event", "SheddingEvent", "Results"),
         *("Partition", "PartitionStep", "ReactanceChange"),
+        *("reinforce", "Reinforcement"),
     }
 
 

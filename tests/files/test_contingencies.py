@@ -37,4 +37,4 @@ def test_fault_is_refused_by_line(tmp_path, text, message):
 
 def test_line_values_come_with_their_places(tmp_path):
     path = write(tmp_path / "p.csv", "Line;Probability;Owner\n30-38;0,25;us\n")
-    assert read_probabilities(path) == ([(f"{path}:2", "30-38", 0.25)], False)
+    assert read_probabilities(path) == ([(f"{path}:2", "line", "30-38", 0.25)], False)

@@ -74,8 +74,8 @@ def test_a_row_of_units_can_state_ohms(saved):
 
 
 def test_hours_and_dashes_are_read_in_lists_of_lines(saved):
-    rows = read_probabilities(saved("line,rate_per_year,duration\n1,2,10.5 h\n2,2,630 min"))
-    assert [row[2] for row in rows] == [21 / 8781] * 2
+    rows, _ = read_probabilities(saved("line,rate_per_year,duration\n1,2,10.5 h\n2,2,630 min"))
+    assert [row[-1] for row in rows] == [21 / 8781] * 2
     assert read_contingencies(saved("name,lines,buses\na,3,-"))[0].buses == []
 
 

@@ -98,7 +98,7 @@ def test_excess_and_cost_are_those_of_a_program_with_every_outage(seed, way, mon
     worst = np.abs(after_outages(grid, point.injection_mw)).max(axis=0)
     assert np.maximum(worst - limit, 0).sum() == pytest.approx(least, abs=1e-3)
     assert point.cost == pytest.approx(best.fun, rel=1e-5)
-    assert least > 1 and "capacity: n_minus_1" in caplog.text
+    assert least > 1 and "hold only where the capacity rule gives them more" in caplog.text
 
 
 def two_circuits(rating):
