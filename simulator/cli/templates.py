@@ -80,10 +80,11 @@ hours:
 """,
 }
 
-SECURE = "n_minus_1   # enough for any one outage, and no less than the ratings"
+SECURE = "n_minus_1   # enough for any one line's outage, and no less than the ratings"
+_WITH_UNITS = "{kind: n_minus_1, generators: true}   # enough for losing any one line or unit"
 RATED = "rating      # the file's own; or n_minus_1, to make the grid secure first"
 _STRESSED = "{kind: safety_factor, alpha: 1.5}   # or rating, for the file's own"
-_ALIKE = "{kind: n_minus_1, flows: both}   # enough for any one outage, under DC and under AC"
+_ALIKE = "{kind: n_minus_1, flows: both}   # for any one line's outage, under DC and under AC"
 
 _WITH_RESERVES = (
     Template.risk,
@@ -148,6 +149,8 @@ def scenario_text(template: Template, name: str, subject: Subject) -> str:
     outages = "{kind: all, k: 1}" if subject.case else "{kind: random, k: 2, trials: 500}"
     needed = {Template.risk: SECURE, Template.ac: _ALIKE}.get(template)
     capacity = needed or subject.capacity or (_STRESSED if template == Template.first else SECURE)
+    if capacity == SECURE and template in (Template.contingencies, Template.year):
+        capacity = _WITH_UNITS
     case = subject.case or "case118"
     quoted, listed = _quoted(case), _FAMILIES[template == Template.year]
     if subject.contingencies:

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.arrays import Floats, Ints
 from simulator.cascade.engine import build_solver
 from simulator.cascade.settings import CascadeSettings
-from simulator.conditions.single_outages import each_outage
+from simulator.conditions.single_outages import each_outage, raise_to_lost_units
 from simulator.conditions.sizing import flow_settings
 from simulator.conditions.systems import Systems
 from simulator.errors import InputError, quietly
@@ -40,6 +40,8 @@ def largest_in_hours(systems: Systems, settings: CascadeSettings, hours: Ints) -
                 )
                 for _ in each_outage(solver, left):
                     np.maximum(largest[1], solver.carried_mva(), out=largest[1])
+                if systems.capacity.covers_units:
+                    raise_to_lost_units(solver, largest[1])
     return largest
 
 

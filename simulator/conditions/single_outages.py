@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simulator.arrays import Floats, Ints
+from simulator.cascade.equipment import lose_equipment
+from simulator.cascade.events import Outage
 from simulator.conditions.spreading import largest_of
 from simulator.errors import SingularGridError, notice, quietly, some
 from simulator.grid.model import Grid
-from simulator.solvers.interface import Solver
+from simulator.solvers.interface import NO_LINES, Solver
 
 if TYPE_CHECKING:
     from simulator.sensitivity.largest_flows import Superposition
@@ -36,6 +38,15 @@ def each_outage(solver: Solver, lines: Ints) -> Iterator[int]:
             yield line
     solver.reset()
     _tell_of(grid, unsolved)
+
+
+def raise_to_lost_units(solver: Solver, largest: Floats) -> None:
+    """Raise ``largest`` to each line's flow after the loss of any one running generator."""
+    for unit in np.flatnonzero(solver.model.system.point.generator_mw).tolist():
+        solver.reset()
+        solver.trip(lose_equipment(solver, Outage(generators=[unit]), NO_LINES)[0])
+        np.maximum(largest, solver.carried_mva(), out=largest)
+    solver.reset()
 
 
 def _tell_of(grid: Grid, unsolved: list[int]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from simulator.arrays import Floats
 from simulator.cascade.engine import build_solver
 from simulator.cascade.settings import CascadeSettings
-from simulator.conditions.single_outages import largest_flows
+from simulator.conditions.single_outages import largest_flows, raise_to_lost_units
 from simulator.errors import under
 from simulator.flow.dispatch import OperatingPoint
 from simulator.flow.dispatch_rules import DISPATCHES
@@ -41,10 +41,15 @@ def sizing_models(
     return [own.model_copy(update={"power_flow": flow}) for flow in flows.values()]
 
 
-def n_minus_1_flows(grid: Grid, point: OperatingPoint, settings: CascadeSettings) -> Floats:
-    """Each line's largest flow, in the base case and after any one line's outage."""
+def n_minus_1_flows(
+    grid: Grid, point: OperatingPoint, settings: CascadeSettings, covers_units: bool = False
+) -> Floats:
+    """Each line's largest flow, in the base case and after any one line's outage, or unit's."""
     unlimited = System(grid, point, np.full(grid.n_lines, np.inf))
-    return largest_flows(build_solver(unlimited, flow_settings(settings)))
+    largest = largest_flows(solver := build_solver(unlimited, flow_settings(settings)))
+    if covers_units:
+        raise_to_lost_units(solver, largest)
+    return largest
 
 
 def sized_system(
@@ -65,6 +70,6 @@ def sized_system(
         with under("dispatch"):
             points.append(model.power_flow.point(grid, dispatch))
         if rule.needs_outages:
-            largest.append(n_minus_1_flows(grid, points[-1], model))
+            largest.append(n_minus_1_flows(grid, points[-1], model, rule.covers_units))
     largest_mw = np.max(largest, axis=0) if largest else None
     return with_capacity(grid, points[0], rule, largest_mw, points[1:])

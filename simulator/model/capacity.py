@@ -38,6 +38,11 @@ class Capacity(Options):
     outages, in place of its base flow."""
 
     @property
+    def covers_units(self) -> bool:
+        """Whether those outages include each generator's."""
+        return False
+
+    @property
     def needs_flows(self) -> bool:
         """Whether the capacities depend on them."""
         return True
@@ -159,7 +164,13 @@ class NMinus1(Capacity):
         default="a", description="No less than this rating, where the line has one; or `none`."
     )
 
+    generators: bool = Field(default=False, description="Cover the loss of any one unit too.")
+
     needs_outages = True
+
+    @property
+    def covers_units(self) -> bool:
+        return self.generators
 
     def capacity_mw(self, grid: Grid, base_flow_mw: Floats) -> Floats:
         needed = self.alpha * np.abs(base_flow_mw)

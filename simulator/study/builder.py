@@ -215,7 +215,9 @@ class Builder:
             return points, None
         with under("grid", "capacity"):
             rule.upgrades(grid)  # a wrong name is refused before the long work
-        return points, np.max([*map(partial(self._largest, grid), points, models)], axis=0)
+        return points, np.max(
+            [*map(partial(self._largest, grid, rule.covers_units), points, models)], axis=0
+        )
 
     def _point(self, grid: Grid, dispatch: Dispatch, power_flow: PowerFlow) -> OperatingPoint:
         with under("cascade", "power_flow"):
@@ -224,10 +226,16 @@ class Builder:
         with under("grid", "dispatch"):
             return self._once(lambda: power_flow.point(grid, dispatch), grid, rules)
 
-    def _largest(self, grid: Grid, point: OperatingPoint, model: CascadeSettings) -> Floats:
+    def _largest(
+        self, grid: Grid, units: bool, point: OperatingPoint, model: CascadeSettings
+    ) -> Floats:
         with under("cascade"):
             return self._once(
-                lambda: n_minus_1_flows(grid, point, model), "largest", point, model.describe()
+                lambda: n_minus_1_flows(grid, point, model, units),
+                "largest",
+                units,
+                point,
+                model.describe(),
             )
 
     def solver(self, scenario: Scenario) -> Solver:

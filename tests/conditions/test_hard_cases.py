@@ -127,3 +127,12 @@ def test_a_policy_that_overloads_a_condition_gets_a_notice(cli):
 def test_trials_of_prior_outages_are_not_ignored_under_hours(run):
     with pytest.raises(InputError, match=r"prior_outages\.trials.*set repeats"):
         run(town([80], prior_outages={"kind": "random", "k": 1, "trials": 500}))
+
+
+@pytest.mark.parametrize("has_hours", [False, True])
+def test_n_minus_1_covers_lost_units_only_if_asked(run, has_hours):
+    source = town([2000, 3000, 4000], "case118", sweep={"grid.capacity.generators": [False, True]})
+    source["grid"]["capacity"] = "n_minus_1"
+    source["outages"] = {"kind": "contingencies", "families": ["lines", "generators"]}
+    before, after = run(source if has_hours else source | {"hours": None}).summary()
+    assert before["rounds"] > 0 == after["rounds"]
