@@ -14,16 +14,62 @@ from simulator.analysis.weighed import WeighedStore
 from simulator.analysis.wording import figure
 
 LARGE_MW = 300
-_REPAIR_H, _PAIRS, _PAIR_HOURS, _POLICY_HOURS = 10, 20_000, 100, 60
+_REPAIR_H, _PAIRS, _PAIR_HOURS, _POLICY_HOURS = 10, 100_000, 50, 60
 
 
 def _run(name: str, scenario: dict[str, Any]) -> Results:
     return run_whole(scenario, RESULTS / f"{name}.h5")
 
 
-def _text(row: dict[str, Any], *names: str, factor: float = 1.0) -> str:
-    mean, low, high = (factor * row[name] for name in names)
+def _text(row: dict[str, Any], *names: str) -> str:
+    mean, low, high = (row[name] for name in names)
     return figure(mean) + ("" if math.isnan(low) else f" ({figure(low)} to {figure(high)})")
+
+
+def _by_cause(year: Results, scenario: dict[str, Any]) -> list[dict[str, Any]]:
+    """A pair with a line that cascades alone says nothing about pairs, so those are set apart."""
+    named, rates = WeighedStore(year.path).named(0), scenario["outages"]["families"]
+    assert named is not None
+    found = {row["contingency"]: row for row in year.risk("triggers", loss_mw=LARGE_MW)}
+    often, lost = (
+        np.array([found.get(name, {}).get(column, 0.0) for name in named.names])
+        for column in ("cascades_per_year", "cascade_mw_per_year")
+    )
+    family, sets = np.array(named.families), named.sets
+    alone = sets.position[sets.start[:-1][(family == "lines") & (lost > 0)]]
+    sound = np.setdiff1d(sets.position[sets.start[:-1][family == "lines"]], alone)
+    has_weak = sets.any(np.isin(sets.position, alone))
+    chosen = {name: family == name for name in rates}
+    chosen["neighbours that are both sound"] = chosen["neighbours"] & ~has_weak
+    rows = [
+        (name, named.rates[own].sum(), often[own].sum(), lost[own].sum())
+        for name, own in chosen.items()
+    ]
+
+    # Two lines overlap when either fails while the other is being repaired.
+    overlaps = math.comb(len(sound), 2) * 2 * rates["lines"] ** 2 * _REPAIR_H / 8760
+    rng = np.random.default_rng(1)
+    drawn = [(rng.choice(sound, 2, replace=False) + 1).tolist() for _ in range(_PAIRS)]
+    keys = {
+        "hours": {"source": "case", "sample": _PAIR_HOURS},
+        "outages": {"kind": "list", "sets": drawn},
+        "cascade": {"balancing": "participation"},
+    }
+    pairs = _run("year_pairs", scenario | keys)
+    each = pairs.summary(loss_mw=LARGE_MW)[0]
+    seen = sum(row["cascade_mw"] > 0 for row in pairs.risk("triggers"))
+    name = f"any two sound lines, independently ({seen:,} of {_PAIRS:,} drawn pairs cascade)"
+    rows.append((name, overlaps, overlaps * each["p_large_cascade"], overlaps * each["cascade_mw"]))
+    return [
+        {
+            "contingency": name,
+            "times a year": figure(times),
+            f"cascades over {LARGE_MW} MW": figure(large),
+            "MW lost by cascades": figure(mw),
+            "MW each time": figure(mw / times),
+        }
+        for name, times, large, mw in rows
+    ]
 
 
 def main() -> None:
@@ -48,37 +94,7 @@ def main() -> None:
         )
     ]
 
-    triggers, named = year.risk("triggers", loss_mw=LARGE_MW), WeighedStore(year.path).named(0)
-    assert named is not None
-    by_cause = []
-    for family, rate in rates.items():
-        own, count = (
-            [row for row in triggers if row["family"] == family],
-            named.families.count(family),
-        )
-        cascades, lost = (
-            sum(row[n] for row in own) for n in ("cascades_per_year", "cascade_mw_per_year")
-        )
-        by_cause.append((family, count * rate, figure(cascades), figure(lost)))
-    # Two lines overlap when either fails while the other is being repaired.
-    n_lines = named.families.count("lines")
-    overlaps = math.comb(n_lines, 2) * 2 * rates["lines"] ** 2 * _REPAIR_H / 8760
-    drawn = {"kind": "random", "k": 2, "trials": _PAIRS}
-    pairs = _run(
-        "year_pairs",
-        scenario
-        | {"hours": {"source": "case", "sample": _PAIR_HOURS}, "outages": drawn}
-        | {"cascade": {"balancing": "participation"}},
-    )
-    sampled = pairs.summary(loss_mw=LARGE_MW)[0]
-    by_cause.append(
-        (
-            "any two lines, independently",
-            overlaps,
-            _text(sampled, "p_large_cascade", "p_cascade_low", "p_cascade_high", factor=overlaps),
-            _text(sampled, "cascade_mw", "cascade_low_mw", "cascade_high_mw", factor=overlaps),
-        )
-    )
+    by_cause = _by_cause(year, scenario)
 
     policies = ["none", {"kind": "switch", "lookahead": True}, "shed"]
     compared = _run(
@@ -103,7 +119,6 @@ def main() -> None:
             }
         )
 
-    titles = ("contingency", "times a year", f"cascades over {LARGE_MW} MW", "MW lost by cascades")
     write(
         "year",
         "A year of case_ACTIVSg2000",
@@ -115,14 +130,11 @@ def main() -> None:
         "## The peak hour against the year",
         by_time,
         "## Common causes against independent pairs",
-        f"Two independent outages overlap if repair takes {_REPAIR_H} hours, which is assumed too. "
-        "They are struck at once, without the redispatch that would come between them, so that "
-        f"row errs on the high side. It is from {_PAIRS:,} pairs in {_PAIR_HOURS} hours, with 95% "
-        "intervals.",
-        [
-            dict(zip(titles, (name, figure(often), *rest), strict=True))
-            for name, often, *rest in by_cause
-        ],
+        "A line is *sound* if it never cascades alone. Two independent outages overlap if repair "
+        f"takes {_REPAIR_H} hours, which is assumed too. They are struck at once, without the "
+        "redispatch that would come between them, so that row errs on the high side. It is a rough "
+        f"estimate, from drawn pairs in {_PAIR_HOURS} hours.",
+        by_cause,
         "## What policies save",
         f"On the same {_POLICY_HOURS} hours, drawn without bias, with 95% intervals. The last "
         "column is the share of contingencies that end worse than under `none`.",
