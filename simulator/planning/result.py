@@ -112,9 +112,10 @@ def findings(plan: Reinforcement) -> list[str]:
                 f"On the study's own runs, which chose the plan and so flatter it: {own}.",
             ]
     if carriers := plan.first_carriers:
-        left = figure(carriers[-1][plan.objective])
+        left = carriers[-1][plan.objective]
+        spent = next(row["spent"] for row in carriers if row[plan.objective] == left)
         said.append(
-            f"The first carriers, at a cost of {amount(carriers[-1]['spent'])}, would leave {left}."
+            f"The first carriers, at a cost of {amount(spent)}, would leave {figure(left)}."
         )
     if plan.unavoidable > 0:
         said.append(

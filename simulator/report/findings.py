@@ -9,7 +9,7 @@ from simulator.analysis.estimator import Interval
 from simulator.analysis.groups import Group
 from simulator.analysis.large import SAME_YIELD, Large
 from simulator.analysis.summary import gain_columns
-from simulator.analysis.wording import figure, share_of_time
+from simulator.analysis.wording import decimal, figure, share_of_time
 from simulator.errors import plural
 from simulator.results.layout import Point
 
@@ -43,10 +43,13 @@ def baseline_of(groups: list[Group]) -> Group:
 
 
 def with_interval(found: Interval, form: Callable[[float], str], unit: str = "") -> str:
-    ends = (
-        f" (95% interval {form(found.low)} to {form(found.high)})" if np.isfinite(found.low) else ""
-    )
-    return f"{form(found.mean)}{unit}{ends}"
+    mean, low, high = found
+    if not np.isfinite(low):
+        return f"{form(mean)}{unit}"
+    ends = f"{form(low)} to {form(high)}"
+    if form(low) == form(high) and mean:  # or it would seem to have no width
+        ends = f"within {decimal(100 * max(high - mean, mean - low) / abs(mean), 1)}%"
+    return f"{form(mean)}{unit} (95% interval {ends})"
 
 
 def headline(group: Group, point: Point, large: Large) -> str:

@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 from simulator import Open, Policy, run_study, write_report
+from simulator.analysis.estimator import Interval
+from simulator.analysis.wording import figure
+from simulator.report.findings import with_interval
 from tests.engines import parallel, scenario
 
 INPUTS = Path(__file__).parents[1] / "inputs" / "risk"
@@ -182,3 +185,9 @@ def test_the_summary_can_be_written_as_a_workbook(cli):
     assert cli("summary", "out.h5", "-o", "out.xlsx").code == 0
     heading, values = openpyxl.load_workbook("out.xlsx").active.values
     assert dict(zip(heading, values, strict=True))["mean_yield"] == pytest.approx(row["mean_yield"])
+
+
+def test_a_narrow_interval_is_not_rounded_to_no_width():
+    assert with_interval(Interval(3340.3, 3340.1, 3340.4), figure) == (
+        "3,340 (95% interval within 0.006%)"
+    )
