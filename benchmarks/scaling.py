@@ -1,4 +1,4 @@
-"""The time of a round against the size of the factor. Draws docs/scaling.svg."""
+"""The time of a round against the size of the factor. Draws benchmarks/scaling.svg."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -49,4 +49,4 @@ def main() -> None:
         ax.legend(frameon=False, loc="lower right")
         frame(ax)
 
-    draw(ROOT / "docs" / "scaling.svg", paint, (5.2, 3.4))
+    draw(ROOT / "benchmarks" / "scaling.svg", paint, (5.2, 3.4))

@@ -135,7 +135,11 @@ def test_the_example_notebook_runs_and_shows_tables_a_bar_and_figures(tmp_path):
         assert text in html
 
 
-@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("results/*.md"))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [*PAGES, *sorted(ROOT.glob("results/*.md")), ROOT / "benchmarks" / "README.md"],
+    ids=lambda p: p.name,
+)
 def test_links_lead_to_files_and_headings_that_exist(page):
     for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
