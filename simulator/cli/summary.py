@@ -77,7 +77,7 @@ def command(
         typer.Option("--output", "-o", metavar="FILE", help="Write it as .csv or .xlsx instead."),
     ] = None,
 ) -> None:
-    """Yield, risk and the paired comparison of policies."""
+    """Yield, risk, verdicts, figures per year and paired comparisons."""
     from simulator.analysis.conditions import worst_first
     from simulator.analysis.large import Large
     from simulator.analysis.weighed import WeighedStore
