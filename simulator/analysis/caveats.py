@@ -109,15 +109,14 @@ def _of_conditions(store: WeighedStore) -> Iterator[str]:
             "year; let the policy redispatch, or act at the first overload"
         )
     for index in range(len(points)):
-        if (conditions := store.conditions(index)) is not None:
-            dispatched = store.dispatched(index)
-            if len(failed := dispatched["condition"][np.isnan(dispatched["unserved_mw"])]):
-                yield (
-                    f"{len(failed):,} of {plural(len(conditions), 'condition')}, with "
-                    f"{conditions.share[failed].sum():.2%} of the time, had no base case; figures "
-                    "take them to be like the others, and they may well be the worst"
-                )
-                return
+        conditions = store.conditions(index)
+        if conditions is not None and len(failed := store.failed_conditions(index)):
+            yield (
+                f"{len(failed):,} of {plural(len(conditions), 'condition')}, with "
+                f"{conditions.share[failed].sum():.2%} of the time, had no base case; figures "
+                "take them to be like the others, and they may well be the worst"
+            )
+            return
 
 
 def _scaled(groups: list[Group]) -> Iterator[str]:

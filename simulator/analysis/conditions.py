@@ -80,7 +80,7 @@ def year_columns(store: WeighedStore, group: Group, large: Large) -> Row:
     if (conditions := store.conditions(group.point)) is not None and store.complete:
         dispatched = store.dispatched(group.point)
         unserved_mw = beyond(dispatched["unserved_mw"], 0.0)
-        failed = float(conditions.share @ np.isnan(unserved_mw))
+        failed = float(conditions.share[store.failed_conditions(group.point)].sum())
         if not point.is_given:
             units = condition_units(point, conditions)
             is_drawn = conditions.left < 1 or bool(point.scenario["prior_outages"])

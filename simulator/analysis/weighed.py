@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.analysis.groups import Group, gather
 from simulator.analysis.tally import TALLIED, by_policy
-from simulator.arrays import Bools, Floats
+from simulator.arrays import Bools, Floats, Ints
 from simulator.model.strata import N_STRATA, PLAIN
 from simulator.results.layout import Chunk, Columns
 from simulator.results.store import Store
@@ -39,13 +39,17 @@ class WeighedStore(Store):
         is_weighted = np.array([point.is_weighted for point in self.header.points])
         return np.where(is_weighted[runs["point"]], self.weights(runs), 1.0)
 
+    def failed_conditions(self, point: int) -> Ints:
+        """Those without a base case."""
+        dispatched = self.dispatched(point)
+        return np.asarray(dispatched["condition"][np.isnan(dispatched["unserved_mw"])])
+
     def to_a_year(self, point: int) -> float:
         """What turns a sum over stored weights into a year: conditions without a base case are
         taken to be like the others."""
         if (conditions := self.conditions(point)) is None:
             return 1.0
-        dispatched = self.dispatched(point)
-        failed = dispatched["condition"][np.isnan(dispatched["unserved_mw"])]
+        failed = self.failed_conditions(point)
         solved = 1 - conditions.share[failed].sum()
         return float(1 / solved) if len(failed) < len(conditions) else np.nan
 

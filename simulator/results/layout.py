@@ -90,9 +90,6 @@ TABLES: dict[str, dict[str, str]] = {
     },
 }
 
-CHILDREN = tuple(name for name in TABLES if f"n_{name}" in TABLES["runs"])
-"""These hold their rows run after run; ``runs/n_<table>`` says how many."""
-
 TYPES = TABLES | {"task": {"point": "u4", "start": "i8", "stop": "i8"}}
 """A chunk on its way to the file also says which trials it is for."""
 

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,8 +5,8 @@ from numpy.testing import assert_allclose
 from simulator import Outage
 from simulator.cascade.bulk import outage_at, outage_rows, sets_of_rows
 from simulator.cascade.consequences import Watch
-from simulator.grid.model import Links
 from simulator.model.system import build_system
+from tests.awkward import awkward_case
 from tests.engines import TIGHT, engine_for
 from tests.grids import make_grid, stressed_grid
 
@@ -44,12 +42,7 @@ def test_consequences_are_those_worked_out_by_hand(outage, lost_mw, expected):
 def test_the_lanes_tell_the_same_consequences_as_the_engine(balancing, model):
     seen = []
     for seed in range(20):
-        grid, rng = replace(stressed_grid(seed, 30), links=Links()), np.random.default_rng(seed)
-        policy = {"kind": "refine", "clusters": 2} if seed % 4 == 1 else "none"
-        engine = engine_for(build_system(grid, "file", TIGHT), policy, balancing=balancing, **model)
-        outages = [Outage(rng.choice(grid.n_lines, k, replace=False)) for k in (0, 1, 1, 2, 3, 20)]
-        outages += [Outage([seed], [bus], [1]) for bus in rng.choice(30, 3)]
-        outages += [Outage(generators=[0, 2]), Outage(buses=grid.generators.bus)]
+        grid, engine, outages = awkward_case(seed, balancing=balancing, **model)
         sets = sets_of_rows([outage_rows(outage, grid) for outage in outages])
         found, watch = engine.shortcut(sets, np.arange(len(sets)), watched=True), Watch(engine)
         assert found.done.all()

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +13,11 @@ from numpy.testing import assert_allclose
 from simulator import Open, Outage, Policy, Redispatch, load_grid, run_study
 from simulator.cascade.bulk import outage_rows, sets_of_rows
 from simulator.errors import SingularGridError
-from simulator.grid.model import Links
 from simulator.model.system import build_system
 from simulator.solvers.bulk import OutageSets
 from simulator.study import run as run_module
 from simulator.study import schedule
+from tests.awkward import awkward_case
 from tests.engines import TIGHT, engine_for, scenario
 from tests.grids import make_grid, random_grid, stressed_grid
 
@@ -52,12 +51,7 @@ MODELS = [
 def test_lanes_end_as_the_engine_does_on_awkward_multigraphs(balancing, model):
     ended, asked = [], 0
     for seed in range(24):
-        grid, rng = replace(stressed_grid(seed, 30), links=Links()), np.random.default_rng(seed)
-        policy = {"kind": "refine", "clusters": 2} if seed % 4 == 1 else "none"
-        engine = engine_for(build_system(grid, "file", TIGHT), policy, balancing=balancing, **model)
-        outages = [Outage(rng.choice(grid.n_lines, k, replace=False)) for k in (0, 1, 1, 2, 3, 20)]
-        outages += [Outage([seed], [bus], [1]) for bus in rng.choice(30, 3)]
-        outages += [Outage(generators=[0, 2]), Outage(buses=grid.generators.bus)]
+        grid, engine, outages = awkward_case(seed, balancing=balancing, **model)
         outages.append(Outage(np.arange(grid.n_lines)))
         ended += assert_as_the_engine(engine.seeded(seed), outages)
         asked += len(outages)

@@ -134,10 +134,6 @@ class Equipment:
         return [by_leader[line] for line in self.leader.tolist()]
 
     @cached_property
-    def branch_labels(self) -> list[str]:
-        return [self.line_labels[line] for line in self.branches.tolist()]
-
-    @cached_property
     def _generator_labels(self) -> list[str]:
         units, buses = self.grid.generators, self.grid.generators.bus.tolist()
         at = [f"at {self._bus_labels[bus]}" for bus in buses]
